@@ -12,7 +12,7 @@ from timing import print_table
 
 import vblast_opt as vb
 from vblast_opt._crosscheck.strategies import loss_db
-from vblast_opt._declare.closed_form import quiet_closed_form
+from vblast_opt._problem.closed_form import quiet_closed_form
 
 STRATEGIES = {"APA (9)": vb.apa, "ARA (23)": vb.ara, "APRA (34)": vb.apra}
 SIZES = ((2, 2), (4, 4), (4, 8), (16, 16))

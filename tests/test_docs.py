@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import vblast_opt as vb
-from vblast_opt._app.cli import main
+from vblast_opt._cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,17 +9,23 @@ import pytest
 import vblast_opt as vb
 
 ROOT = Path(vb.__file__).parent
-LAYERS = {
-    "_model": 1,
-    "_parallel": 1,
-    "_theory": 2,
-    "_simulation": 2,
-    "_solvers": 3,
-    "_declare": 4,
-    "_sweep": 5,
-    "_crosscheck": 6,
-    "_app": 7,
-}
+FOLDERS = [
+    "_link",
+    "_outage",
+    "_theory",
+    "_simulation",
+    "_solvers",
+    "_declaration",
+    "_results",
+    "_problem",
+    "_sweep",
+    "_crosscheck",
+    "_files",
+    "_plots",
+    "_report",
+    "_cli",
+]
+LAYERS = {folder: place for place, folder in enumerate(FOLDERS, 1)}
 # Their agreement proves something only while they share no code.
 INDEPENDENT = ({"_theory", "_simulation"}, {"_theory", "_solvers"}, {"_simulation", "_solvers"})
 

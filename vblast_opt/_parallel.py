@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import TypeVar
 
+from . import _validation as validation
 from ._errors import InputError
-from ._model import validation
 
 MAX_JOBS = 4096
 _TASKS_PER_WORKER = 8

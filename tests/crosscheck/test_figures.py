@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vblast_opt._app.cli import main
+from vblast_opt._cli.main import main
 
 NAMES = ("figure1", "figure2", "figure3", "figure4", "tradeoff", "sensitivity", "outage")
 pytestmark = pytest.mark.xdist_group("figures")

@@ -9,12 +9,12 @@ from matplotlib.image import imread
 from planting import plant
 
 import vblast_opt as vb
-from vblast_opt._app.cli import main
-from vblast_opt._app.graph_plot import draw_graph
+from vblast_opt._cli.main import main
 from vblast_opt._crosscheck import evidence
 from vblast_opt._crosscheck.graph import build_graph, checks_of
 from vblast_opt._crosscheck.lab import Lab
 from vblast_opt._crosscheck.verify import needed_for, run
+from vblast_opt._plots.graph_plot import draw_graph
 
 # The tests share one run of the whole graph, so keep them on one worker.
 pytestmark = pytest.mark.xdist_group("graph")

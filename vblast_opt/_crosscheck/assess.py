@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
-from .._declare.closed_form import checked_recipe, quiet_closed_form
-from .._declare.declaration import Declaration
-from .._declare.problem import Problem
-from .._declare.solution import Solution
-from .._declare.trial import try_allocation
+from .. import _validation as validation
+from .._declaration.declaration import Declaration
 from .._errors import InfeasibleError, InputError
-from .._model import validation
-from .._model.link import Link, checked_link
-from .._model.outage import saturating_exp
-from .._model.validation import Floats, read_only
+from .._link.link import Link, checked_link
+from .._outage.logarithms import saturating_exp
+from .._problem.closed_form import checked_recipe, quiet_closed_form
+from .._problem.problem import Problem
 from .._progress import progress_bar
+from .._results.audit import try_allocation
+from .._results.solution import Solution
 from .._simulation.result import as_text, probability_text
+from .._validation import Floats, read_only
 from .strategies import Outcome, called, loss_db
 from .user_formula import values_of
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.link import Link
-from .._model.outage import outage
-from .._model.validation import Floats
+from .._link.link import Link
+from .._outage.evaluation import outage
 from .._simulation.result import Simulation
+from .._validation import Floats
 from .lab import Case, Lab
 from .strategies import DB_PER_NEPER
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._declare import standard
-from .._declare.closed_form import ClosedForm, quiet_closed_form
-from .._declare.solution import Solution
-from .._model.link import Link
+from .._link.link import Link
+from .._problem import standard
+from .._problem.closed_form import ClosedForm, quiet_closed_form
+from .._results.solution import Solution
 from .._simulation.result import Simulation
 from .._simulation.simulate import simulate
 from .._theory import symbols

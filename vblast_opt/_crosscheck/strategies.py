@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from .. import _validation as validation
 from .._errors import InputError
-from .._model import validation
-from .._model.link import Link, checked_link
-from .._model.outage import MODELS, OutageScale, evaluate
-from .._model.validation import Floats
+from .._link.link import Link, checked_link
+from .._outage.choice import MODELS, outage_model
+from .._outage.evaluation import evaluate
+from .._validation import Floats
 
 DB_PER_NEPER = 10 / math.log(10)
 _FARTHEST = 640.0
@@ -109,7 +110,7 @@ def outcome_of(strategy: Any, link: Link | None = None, arguments: dict[str, Any
 
 def _is_certain(setting: Outcome, log_outage: float) -> bool:
     """Whether the outage is so near 1 that no digits are left to compare."""
-    saturates = OutageScale.of_system(setting.link, setting.model).saturates
+    saturates = outage_model(setting.link, setting.model).system_scale.saturates
     return log_outage == math.inf or (saturates and log_outage > -1e-12)
 
 

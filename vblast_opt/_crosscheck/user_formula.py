@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._declare.declaration import Declaration
+from .._declaration.declaration import Declaration
 from .._errors import InputError
-from .._model.link import NATS_PER_UNIT
-from .._model.validation import Floats
+from .._link.link import NATS_PER_UNIT
 from .._theory.formula import Formula
+from .._validation import Floats
 
 
 def values_of(name: str, formula: Any, declaration: Declaration) -> Floats:

@@ -6,8 +6,8 @@ from types import MappingProxyType
 
 import networkx as nx
 
+from .. import _validation as validation
 from .._errors import InputError, VBlastWarning
-from .._model import validation
 from .._progress import progress_bar
 from .evidence import Finding
 from .graph import ERRATUM, Check, build_graph, checks_of, in_dependency_order

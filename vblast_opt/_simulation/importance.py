@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._model.stage_gains import squared
-from .._model.validation import Floats
+from .._link.channels.stage_gains import squared
+from .._validation import Floats
 from .intervals import Estimate, Tally, log_sum_of_rows
 from .receivers import bounded_exp
 from .samplers import Sampler

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._model.validation import Floats
+from .._validation import Floats
 
 _FEWEST_TRIALS, _ENOUGH_TRIALS = 30, 300  # effective ones: as many equal weights as would be as informative
 _UNSEEN_OVER_SEEN = 3.0

@@ -3,11 +3,11 @@
 import secrets
 from typing import Any, NamedTuple
 
+from .. import _validation as validation
 from .._errors import InputError
-from .._model import validation
-from .._model.channel import Stages
-from .._model.link import Link
-from .._model.measured import Measured
+from .._link.channels.channel import Stages
+from .._link.channels.measured import Measured
+from .._link.link import Link
 from .._parallel import checked_n_jobs
 
 MAX_TRIALS = 10**12

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.link import NATS_PER_UNIT, Link
-from .._model.outage import log_expm1
-from .._model.stage_gains import chunks
-from .._model.validation import Floats
+from .._link.channels.stage_gains import chunks
+from .._link.link import NATS_PER_UNIT, Link
+from .._outage.logarithms import log_expm1
+from .._validation import Floats
 
 _WIDEST_LOG = 300.0  # keeps products and quotients of two such numbers finite
 _LEAST_LOADING = 1e-14  # relative; lets a rank-deficient sample be inverted

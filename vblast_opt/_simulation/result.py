@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _validation as validation
 from .._errors import InputError
-from .._model import validation
-from .._model.link import Link
-from .._model.validation import Floats, read_only
+from .._link.link import Link
+from .._validation import Floats, read_only
 from .intervals import Estimate
 from .text import as_html, as_text, probability_text
 

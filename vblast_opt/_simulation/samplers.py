@@ -6,7 +6,7 @@ from functools import partial
 
 from numpy.random import SFC64, Generator, SeedSequence
 
-from .._model.link import Link
+from .._link.link import Link
 from .._parallel import ordered_map
 from .intervals import Estimate, Tally
 from .receivers import Receiver

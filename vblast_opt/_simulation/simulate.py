@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _validation as validation
 from .._errors import VBlastWarning
-from .._model import validation
-from .._model.channel import Stages
-from .._model.link import Link, checked_link
-from .._model.measured import Measured
+from .._link.channels.channel import Stages
+from .._link.channels.measured import Measured
+from .._link.link import Link, checked_link
 from .._progress import progress_bar
 from .importance import importance_sampler
 from .intervals import NEVER, Estimate, counted_in_batches

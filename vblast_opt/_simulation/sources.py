@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from .._model.channel import Stages
-from .._model.correlation import correlation_matrix, is_correlated
-from .._model.link import Link
-from .._model.multipath import Multipath, equalizer_gains
-from .._model.stage_gains import chunks, stage_gains
-from .._model.validation import Floats
+from .._link.channels.channel import Stages
+from .._link.channels.correlation import correlation_matrix, is_correlated
+from .._link.channels.multipath import Multipath, equalizer_gains
+from .._link.channels.stage_gains import chunks, stage_gains
+from .._link.link import Link
+from .._validation import Floats
 
 Complexes = NDArray[np.complex128]
 _LONGEST_DENSE_BLOCK = 16

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import SolverError
-from .._model.validation import Floats
-from .bound import convex_bound
-from .branching import prove
-from .idle import tidied
-from .local import solve_locally
-from .patterns import LocalOptima
-from .polish import polish
-from .scaling import ScaledProgram
-from .start import first_guess
+from .._validation import Floats
+from .local.descent import solve_locally
+from .local.idle import tidied
+from .local.patterns import LocalOptima
+from .local.polish import polish
+from .local.start import first_guess
+from .program.scaling import ScaledProgram
+from .proof.bound import convex_bound
+from .proof.branching import prove
 from .task import MAX_POWER, OPTIMAL_GAP, Infeasible, Point, Task
 
 # The search for a feasible start ends when it has this much room under the outage bounds, in logarithms.

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.outage import Streams, needed_power, reachable_nats
-from .._model.validation import Floats
-from .box import implied_bounds
-from .cones import ConeProgram, Flags, Indices
-from .scaling import inferred_scale
+from .._outage.box import Box
+from .._outage.separable import SeparableModel
+from .._validation import Floats
+from .program.cones import ConeProgram, Flags, Indices
+from .program.implied_bounds import implied_bounds
+from .program.scaling import inferred_scale
 
 # Beyond these a float overflows in the products that the solvers form.
 MAX_POWER = 1e300
@@ -20,37 +21,6 @@ MAX_NATS = 1e5
 FEASIBLE = 1e-7
 # The widest proven gap at which an answer is called optimal.
 OPTIMAL_GAP = 1e-4
-
-
-class Box(NamedTuple):
-    """The range of each stream's power and rate."""
-
-    min_power: Floats
-    max_power: Floats
-    min_nats: Floats
-    max_nats: Floats
-    max_log_gain: Floats | None = None
-    """A limit on ln γx = ln((e^R − 1)/α), which cuts a corner off the box and leaves it convex."""
-
-    def fastest(self, power: Floats) -> Floats:
-        """The greatest rate at that power."""
-        if self.max_log_gain is None:
-            return self.max_nats
-        return np.clip(reachable_nats(power, self.max_log_gain), self.min_nats, self.max_nats)
-
-    def weakest(self, nats: Floats) -> Floats:
-        """The least power at that rate."""
-        if self.max_log_gain is None:
-            return self.min_power
-        return np.clip(needed_power(nats, self.max_log_gain), self.min_power, self.max_power)
-
-    def nearby(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
-        """A point of the box, its cut corner respected."""
-        power, nats = self.clip(power, nats)
-        return np.maximum(power, self.weakest(nats)), nats
-
-    def clip(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
-        return np.clip(power, self.min_power, self.max_power), np.clip(nats, self.min_nats, self.max_nats)
 
 
 class Quantity(NamedTuple):
@@ -81,12 +51,14 @@ class OutageRows:
     masks: Flags
     log_bounds: Floats
     minimized: Flags
+    columns: Indices | None = None
+    """Where one is not −1, that row's right side gains ln x[column]: the sum is bounded by a variable."""
 
     def __len__(self) -> int:
         return len(self.log_bounds)
 
-    def log_sums(self, log_shares: Floats) -> Floats:
-        return np.logaddexp.reduce(np.where(self.masks, log_shares, -np.inf), axis=1)
+    def log_sums(self, log_hazards: Floats) -> Floats:
+        return np.logaddexp.reduce(np.where(self.masks, log_hazards, -np.inf), axis=1)
 
     def levels(self, value: float) -> Floats:
         """The right sides where the objective has that value."""
@@ -107,7 +79,7 @@ class OutageRows:
 @dataclass(frozen=True, eq=False)
 class Task:
     program: ConeProgram
-    streams: Streams
+    model: SeparableModel
     power: Quantity
     rate: Quantity
     rows: OutageRows
@@ -170,7 +142,7 @@ class Task:
 
     def excess(self, x: Floats) -> Floats:
         """ln Σ H − its bound, for each outage row."""
-        return self.rows.log_sums(self.streams.log_shares(*self.allocation(x))) - self.rows.log_bounds
+        return self.rows.log_sums(self.model.log_hazards(*self.allocation(x))) - self.rows.log_bounds
 
     def violation(self, x: Floats) -> float:
         """The worst relative miss of any constraint, on the true outage."""

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.link import NATS_PER_UNIT, Link
-from .._model.outage import OutageScale
-from .._model.validation import Floats
+from .._link.link import NATS_PER_UNIT, Link
+from .._outage.choice import outage_model
+from .._outage.model import OutageScale
 from .._solvers.batched.batch import Batch, Quantity
 from .._solvers.batched.engine import solve_batch
 from .._solvers.batched.patterns import promising_patterns
 from .._solvers.batched.verdict import Verdict
 from .._solvers.task import OPTIMAL_GAP
+from .._validation import Floats
 from .records import STATUSES, Records, cautions_of, entry_label, goal_of, units_of
 
 NEPERS_PER_DB = math.log(10) / 10
@@ -66,7 +67,7 @@ class Job:
 def solve_job(job: Job) -> Records | None:
     """The records of those points that pass their check."""
     family, link = job.family, job.family.link
-    scale, nats = OutageScale.of_system(link, family.model), NATS_PER_UNIT[link.unit]
+    scale, nats = outage_model(link, family.model).system_scale, NATS_PER_UNIT[link.unit]
     batch = Batch(
         family.goal,
         "power" in family.free,
@@ -99,8 +100,10 @@ def _values(family: Family, verdict: Verdict, scale: OutageScale) -> tuple[dict[
     rate = verdict.rate if link.unit == "nat" else verdict.rate / NATS_PER_UNIT[link.unit]
     log_outage = scale.log_outage(verdict.log_sum)
     outage = np.exp(log_outage)
-    exact_outage = outage if exact else np.exp(OutageScale.of_system(link, "exact").log_outage(verdict.log_exact_sum))
-    shares = np.exp(verdict.log_shares)
+    exact_outage = (
+        outage if exact else np.exp(outage_model(link, "exact").system_scale.log_outage(verdict.log_exact_sum))
+    )
+    shares = np.exp(verdict.log_hazards)
     sending = verdict.log_sum > -np.inf
     log_steepness = np.where(sending, scale.log_derivative(verdict.log_sum) - verdict.log_sum, 0.0)  # of dP/dS
     elasticity = np.where(sending, np.exp(log_steepness + verdict.log_sum - log_outage), 0.0)  # d ln P / d ln S

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.link import Link
-from .._model.validation import Floats
+from .._link.link import Link
+from .._validation import Floats
 from .grid import Grid
 from .records import CONDITIONS, ENGINES, PER_POINT, PER_STREAM, ROWS, STATUSES, Caution, Records, units_of
 

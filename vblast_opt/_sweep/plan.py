@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from .._declare import standard
-from .._declare.problem import TIME_LIMIT, Problem
-from .._declare.solution import Solution
+from .. import _validation as validation
 from .._errors import InputError
-from .._model import validation
-from .._model.link import Link, checked_link
-from .._solvers.backend import checked_solver
+from .._link.link import Link, checked_link
+from .._problem import standard
+from .._problem.problem import TIME_LIMIT, Problem
+from .._results.solution import Solution
+from .._solvers.conic.backend import checked_solver
 from .dataset import RESERVED
 from .grid import Grid
 from .memory import check_memory

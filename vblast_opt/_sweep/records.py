@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.link import Link
-from .._model.measured import Measured
-from .._model.validation import Floats
+from .._link.channels.measured import Measured
+from .._link.link import Link
 from .._solvers.batched.batch import Quantity
+from .._validation import Floats
 
 if TYPE_CHECKING:
-    from .._declare.solution import Solution
+    from .._results.solution import Solution
 
 SOLVED = ("optimal", "locally_optimal", "feasible")
 STATUSES = (*SOLVED, "infeasible", "unbounded", "invalid", "failed")

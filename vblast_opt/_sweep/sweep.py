@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._declare.problem import TIME_LIMIT, Problem
-from .._declare.solution import Solution
+from .. import _validation as validation
 from .._errors import InputError, VBlastWarning
-from .._model import validation
-from .._model.link import Link
-from .._model.link_data import link_to_data
+from .._link.link import Link
+from .._link.link_data import link_to_data
 from .._parallel import checked_n_jobs, ordered_map
+from .._problem.problem import TIME_LIMIT, Problem
 from .._progress import progress_bar
+from .._results.solution import Solution
 from .._version import __version__
 from . import tasks
 from .dataset import Gathering

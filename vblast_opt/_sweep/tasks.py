@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._declare import channel_check
-from .._declare.problem import Problem
-from .._declare.solution import Solution
-from .._declare.standard import StandardProblem
 from .._errors import InfeasibleError, InputError, SolverError, UnboundedError
-from .._model.link import NATS_PER_UNIT
+from .._link.link import NATS_PER_UNIT
+from .._problem.problem import Problem
+from .._problem.standard import StandardProblem
+from .._results import channel_check
+from .._results.solution import Solution
 from .._solvers.batched.engine import BLOCK
 from .batched_route import NEPERS_PER_DB, Family, Job, solve_job
 from .plan import Plan

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import optimize
 
 from .._errors import InputError
-from .._model.outage import OutageScale, Streams, log_sum_exp
-from .._model.validation import Floats
+from .._outage.gamma import GammaModel
+from .._outage.logarithms import log_sum_exp
+from .._outage.model import OutageScale
+from .._validation import Floats
 from .catalogue import FORMULAS
 from .symbols import R, gamma_0, i, m, m_A, n
 
@@ -30,7 +32,7 @@ class Setting:
     def log_outage(self, power: Floats, nats: Floats) -> float:
         sent = nats > 0
         shapes = np.arange(self.rx - self.tx + 1.0, self.rx + 1)[sent]
-        shares = Streams(shapes, np.full(len(shapes), self.log_snr), self.exact).log_shares(power[sent], nats[sent])
+        shares = GammaModel(shapes, np.full(len(shapes), self.log_snr), self.exact).log_hazards(power[sent], nats[sent])
         return float(OutageScale(self.exact).log_outage(log_sum_exp(shares)))
 
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import overload
 
+from .. import _validation as validation
 from .._errors import InputError
-from .._model import validation
-from . import power_results, rate_results  # noqa: F401  (importing them fills the catalogue)
 from .formula import FORMULAS, Formula
 
 __all__ = ["FORMULAS", "formula"]

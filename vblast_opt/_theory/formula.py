@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .. import _validation as validation
 from .._errors import InputError, VBlastWarning
-from .._model import validation
-from .._model.link import MAX_RX
+from .._link.link import MAX_RX
 from .numeric import Values, evaluate
 from .symbols import MEANINGS, R, gamma_0, i, m, m_A, n, r
 

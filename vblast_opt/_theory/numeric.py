@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from .._model.outage import log_expm1
+from .._outage.logarithms import log_expm1
 from .symbols import ArgMin, gamma_0
 
 Values = Mapping[sp.Symbol, Any]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._model.link import Link
-from ..._model.outage import log_outage
+from ..._link.link import Link
+from ..._outage.evaluation import log_outage
 from ..evidence import Finding, ordered, simulated
 from ..graph import CHANNELS, Check, Node
 from ..lab import Lab

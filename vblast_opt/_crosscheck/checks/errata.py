@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._declare.standard import apra
+from ..._problem.standard import apra
 from ..evidence import Finding, ordered, refutes
 from ..graph import ALL_THREE, ERRATUM, JOINT, POWER, RATE, Check, Node
 from ..lab import Case, Lab

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._model.gain_law import exact_share
-from ..._model.link import Link
-from ..._model.outage import Streams, log_outage, outage
+from ..._link.link import Link
+from ..._outage.choice import outage_model
+from ..._outage.evaluation import log_outage, outage
+from ..._outage.gamma import GammaModel
+from ..._outage.gamma_law import exact_hazard
 from ..._theory.symbols import R, alpha, gamma_0
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks, simulated
 from ..graph import MODELS, Node
@@ -97,7 +99,7 @@ def below_chords(what: str, link: Link, model: str, power: Any, rate: Any) -> Fi
     """Σ H is convex along segments. `power` and `rate` hold their ends, and broadcast to (2, segments, streams)."""
 
     def share_sums(powers: Any, rates: Any) -> Any:
-        return np.exp(Streams.of(link, model).log_shares(powers, rates)).sum(axis=-1)
+        return np.exp(outage_model(link, model).log_hazards(powers, rates)).sum(axis=-1)
 
     power, rate = np.broadcast_arrays(power, rate)
     ratios = share_sums(power.mean(axis=0), rate.mean(axis=0)) / share_sums(power, rate).mean(axis=0)
@@ -126,12 +128,12 @@ def tangent_lies_above(lab: Lab) -> Iterator[Finding]:
     yield proven("ln(e^R − 1) is concave", curvature, -sp.exp(R) / (sp.exp(R) - 1) ** 2)
     generator = np.random.default_rng(2)
     for shape in _SHAPES:
-        streams = Streams(np.full(200, shape), np.zeros(200), exact=True)
+        streams = GammaModel(np.full(200, shape), np.zeros(200), exact=True)
         (power, rate), (to_power, to_rate) = np.exp(generator.uniform([[-6], [-4]], [[2], [2]], (2, 2, 200)))
-        touch = exact_share(streams.shapes, streams.log_threshold(power, rate))
+        touch = exact_hazard(streams.shapes, streams.log_threshold(power, rate))
         step = (to_rate - rate) / -np.expm1(-rate) - np.log(to_power / power)
         tangent = touch.log_value + np.exp(touch.log_slope - touch.log_value) * step
-        margin = (tangent - streams.log_shares(to_power, to_rate)).min()
+        margin = (tangent - streams.log_hazards(to_power, to_rate)).min()
         yield ordered(f"shape {shape:g}, the least margin of the bound", 0.0, margin)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._declare.solution import Solution
-from ..._model.link import Link
-from ..._model.outage import log_outage
+from ..._link.link import Link
+from ..._outage.evaluation import log_outage
+from ..._results.solution import Solution
 from ..._theory.symbols import alpha
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks
 from ..graph import POWER, Node

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._declare import standard
-from ..._model.outage import outage
+from ..._outage.evaluation import outage
+from ..._problem import standard
 from ..evidence import Finding, agrees, ordered, relative_error, shrinks, simulated
 from ..graph import ALL_THREE, JOINT, POWER, RATE, Check, Node
 from ..lab import SIZES, Case, Lab

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._declare.solution import Solution
+from ..._results.solution import Solution
 from ..._theory.symbols import R, gamma_0, r
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks
 from ..graph import RATE, Node

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._model.outage import log_outage
+from ..._outage.evaluation import log_outage
 from ..evidence import Finding, agrees, ordered, proven
 from ..graph import ALL_THREE, JOINT, POWER, RATE, Node
 from ..lab import Case, Lab, partly_on, symbolic

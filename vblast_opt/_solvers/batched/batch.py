@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._model.validation import Floats
+from ..._validation import Floats
 
 Quantity = Literal["outage", "power", "rate"]
 

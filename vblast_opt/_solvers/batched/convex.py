@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.outage import log_expm1
-from ..._model.validation import Floats
+from ..._outage.logarithms import log_expm1
+from ..._validation import Floats
 from .batch import Allocation, Batch, log_sum, softplus
 from .law import law_of
 from .newton import Linear, clear
@@ -46,7 +46,7 @@ class PowerMarket:
             log_total, miss_slope = log_sum(-state)
             miss = np.log(self._batch.total_power) - log_total
         else:
-            log_value, log_slope, growth = self._law.share(y)
+            log_value, log_slope, growth = self._law.hazard(y)
             log_total = log_sum(log_value)[0]
             miss, miss_slope = log_total - self._batch.log_bound, np.exp(log_slope - log_total)
         log_slope += state
@@ -109,7 +109,7 @@ class RateMarket:
             np.divide(state[:flat] > 0, total, out=miss_slope[:flat])
             np.divide(rise, total, out=miss_slope[flat:])
         else:
-            log_value, log_slope, growth = self._law.share(y)
+            log_value, log_slope, growth = self._law.hazard(y)
             log_total = log_sum(np.vstack([log_expm1(rate[:flat]) - self._log_snr[:flat], log_value]))[0]
             log_total[~rate.any(axis=0)] = -np.inf
             miss = log_total - batch.log_bound

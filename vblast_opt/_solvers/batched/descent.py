@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.outage import log_expm1
-from ..._model.validation import Floats
+from ..._outage.logarithms import log_expm1
+from ..._validation import Floats
 from .batch import Allocation, Batch, dot, log_sum, softplus
 from .law import law_of
 
@@ -83,7 +83,7 @@ class _Local:
         if batch.goal == "outage":
             log_slope, growth = law.slope(y)
         else:
-            log_value, log_slope, growth = law.share(y)
+            log_value, log_slope, growth = law.hazard(y)
         self._rise = rise
         self._ease = ease = 1 / (growth + 1)
         # Prices are counted from the mean marginals, so that small residuals keep their digits.

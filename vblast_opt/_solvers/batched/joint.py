@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.outage import log_expm1
-from ..._model.validation import Floats
+from ..._outage.logarithms import log_expm1
+from ..._validation import Floats
 from .batch import Allocation, Batch, log_sum
 from .convex import solve_convex
 from .descent import descend
@@ -63,7 +63,7 @@ def _keep_better(
     power, rate, points = power[:, found], rate[:, found], points[found]
     if batch.goal == "outage":
         y = log_expm1(rate) - np.log(power) - batch.points(found).stream_log_snr
-        cost = log_sum(law_of(batch.shapes, batch.exact).share(y).log_value)[0]
+        cost = log_sum(law_of(batch.shapes, batch.exact).hazard(y).log_value)[0]
     else:
         cost = power.sum(axis=0) if batch.goal == "power" else -rate.sum(axis=0)
     better = cost < best.cost[points]

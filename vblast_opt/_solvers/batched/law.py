@@ -10,8 +10,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..._model.gain_law import Share, exact_share
-from ..._model.validation import Floats
+from ..._outage.gamma_law import exact_hazard
+from ..._outage.separable import Hazard
+from ..._validation import Floats
 
 _LARGEST_WHOLE = 160  # 1/k! must not underflow
 _SERIES_BELOW = 0.02  # the stream outage under which H = x − ln(head) would lose digits
@@ -46,7 +47,7 @@ class Law:
     def slope(self, y: Floats) -> tuple[Floats, Floats]:
         """`log_slope` and `growth` of `share`, at a fraction of its cost."""
         if self.exact and not self._within_reach(y):
-            return self.share(y)[1:]
+            return self.hazard(y)[1:]
         log_slope = self._monomial_slope(y)
         if not self.exact:
             return log_slope, self.shapes
@@ -57,10 +58,10 @@ class Law:
         growth += self.shapes
         return log_slope, growth
 
-    def share(self, y: Floats) -> Share:
+    def hazard(self, y: Floats) -> Hazard:
         if not self.exact:
             log_slope = self._monomial_slope(y)
-            return Share(log_slope - self._log_shapes, log_slope, self.shapes)
+            return Hazard(log_slope - self._log_shapes, log_slope, self.shapes)
         if not self._whole:
             return self._general(self.shapes, y)
         if self._within_reach(y):
@@ -75,9 +76,9 @@ class Law:
         return self._whole and not np.fmax.reduce(y, axis=None, initial=-np.inf) > self._reach
 
     @staticmethod
-    def _general(shapes: Floats, y: Floats) -> Share:
+    def _general(shapes: Floats, y: Floats) -> Hazard:
         lost = np.isnan(y)
-        return Share(*(np.where(lost, np.nan, part) for part in exact_share(shapes, np.where(lost, 0.0, y))))
+        return Hazard(*(np.where(lost, np.nan, part) for part in exact_hazard(shapes, np.where(lost, 0.0, y))))
 
     def _monomial_slope(self, y: Floats) -> Floats:
         log_slope = self.shapes * y
@@ -98,7 +99,7 @@ class Law:
             joined = first
         return np.log(head, out=head)
 
-    def _whole_share(self, y: Floats) -> Share:
+    def _whole_share(self, y: Floats) -> Hazard:
         x = np.exp(y)
         log_head = self._log_head(x)
         log_slope = self._monomial_slope(y)
@@ -110,7 +111,7 @@ class Law:
         series *= np.log1p(odds) / odds
         np.divide(x - log_head, slope, out=series, where=(x > self._series_reach) & (self.shapes > 1))
         series[: np.searchsorted(self.shapes[:, 0], 1, "right")] = 1.0
-        return Share(log_slope + np.log(series), log_slope, slope - x + self.shapes)
+        return Hazard(log_slope + np.log(series), log_slope, slope - x + self.shapes)
 
     def _series(self, x: Floats) -> Floats:
         """1/k + x/(k(k + 1)) + ..., to as many terms as the largest x needs."""

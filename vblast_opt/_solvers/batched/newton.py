@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._model.validation import Floats
+from ..._validation import Floats
 from .batch import dot
 
 _SETTLED = 1e-6  # Newton's last step squares this

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._model.validation import Floats
+from ..._validation import Floats
 
 MOST_PATTERNS = 512
 _SAME_GAIN = 1e-12

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.validation import Floats
+from ..._validation import Floats
 from .batch import Allocation, Batch, dot, log_sum
 from .convex import SMALLEST_RATE
 from .law import law_of
@@ -23,7 +23,7 @@ _ROUNDING = 1e-14  # of a logarithm of a share, per unit of the terms that make 
 class Verdict(NamedTuple):
     power: Floats
     rate: Floats
-    log_shares: Floats
+    log_hazards: Floats
     log_sum: Floats
     log_exact_sum: Floats
     """ln S on the exact model."""
@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
     passed: NDArray[np.bool_]
 
 
-PER_STREAM = ("power", "rate", "log_shares", "power_elasticity", "rate_elasticity", "log_rate_marginal")
+PER_STREAM = ("power", "rate", "log_hazards", "power_elasticity", "rate_elasticity", "log_rate_marginal")
 
 
 def judge(batch: Batch, allocation: Allocation) -> Verdict:
@@ -55,11 +55,11 @@ def judge(batch: Batch, allocation: Allocation) -> Verdict:
     y = least_rate + log_rise
     y -= log_power
     y -= batch.stream_log_snr
-    log_shares, log_slope, _ = law_of(batch.shapes, batch.exact).share(y)
-    np.copyto(log_shares, -np.inf, where=~sent)
-    log_total = log_exact = log_sum(log_shares)[0]
+    log_hazards, log_slope, _ = law_of(batch.shapes, batch.exact).hazard(y)
+    np.copyto(log_hazards, -np.inf, where=~sent)
+    log_total = log_exact = log_sum(log_hazards)[0]
     if not batch.exact:
-        log_exact = log_sum(np.where(sent, law_of(batch.shapes, True).share(y).log_value, -np.inf))[0]
+        log_exact = log_sum(np.where(sent, law_of(batch.shapes, True).hazard(y).log_value, -np.inf))[0]
 
     by_power = np.exp(np.where(sent, log_slope - log_total, -np.inf))
     by_rate = by_power * (least_rate / rise)
@@ -99,7 +99,7 @@ def judge(batch: Batch, allocation: Allocation) -> Verdict:
     passed &= ~(sent & (rate < SMALLEST_RATE)).any(axis=0)
     residuals = np.stack([np.maximum(np.maximum(*excess.values()), 0.0), stationarity, slack])
     return Verdict(
-        power, rate, log_shares, log_total, log_exact, by_power, by_rate, log_rate_marginal,
+        power, rate, log_hazards, log_total, log_exact, by_power, by_rate, log_rate_marginal,
         log_price["power"], log_price["rate"], residuals, gap, passed,
     )  # fmt: skip
 

@@ -1,1 +1,0 @@
-"""Problem files, reports, plots and the command line. Knows nothing of numerical details."""

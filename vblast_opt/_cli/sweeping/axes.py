@@ -1,0 +1,117 @@
+"""Axes as they are typed: 0:40:1, 1e-9:1e-3:x10 or 4,8,16."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from ..._errors import InputError
+from ..._files.reading import values
+from ..._files.reading.text import located
+from ..._outage.choice import MODELS
+
+AXIS_FLAGS = (
+    *("snr_db", "gap_db", "tx", "rx", "tx_correlation", "rx_correlation", "rician_k", "fit_outage"),
+    *("total_rate", "multiplexing_gain", "max_outage", "model"),
+)
+_MOST_VALUES = 10**15
+
+
+@dataclass(frozen=True)
+class Steps(Sequence[Any]):
+    """Written out only on demand, so that a huge one can be refused. In decimal, so that 0.1 steps hit 0.3."""
+
+    start: Decimal
+    step: Decimal
+    length: int
+    multiplies: bool
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, place: Any) -> Any:
+        place = range(self.length)[place]
+        return float(self.start * self.step**place if self.multiplies else self.start + self.step * place)
+
+
+def split_axes(flags: dict[str, Any]) -> tuple[dict[str, Sequence[Any]], dict[str, Any]]:
+    """The axes among the flags, and the flags with one value of each axis in its place."""
+    axes: dict[str, Sequence[Any]] = {}
+    plain = dict(flags)
+    for name in AXIS_FLAGS:
+        if _is_axis(flags.get(name) or ""):
+            with located("--" + name.replace("_", "-")):
+                axis = axes[name] = _axis(name, flags[name])
+                if name in ("tx", "rx"):
+                    axis = axes[name] = _whole(axis)
+            # The fewest streams and the most antennas make a valid link if any pair does.
+            plain[name] = str(min(axis) if name == "tx" else max(axis) if name == "rx" else axis[0])
+            if name == "snr_db":
+                plain[name] = _telling_snr(axis, flags[name])
+    plain["settings"] = []
+    for setting in flags.get("settings") or []:
+        name, _, typed = (part.strip() for part in setting.partition("="))
+        if _is_axis(typed):
+            with located(f"--set {name}"):
+                if name in (*AXIS_FLAGS, "unit", "problem"):
+                    raise InputError("this name has another meaning in a sweep: rename the parameter")
+                axes[name] = _axis(name, typed)
+            setting = f"{name}={axes[name][0]}"
+        plain["settings"].append(setting)
+    return axes, plain
+
+
+def _telling_snr(axis: Sequence[Any], typed: str) -> str:
+    """Of a bare list the greatest value, so that 10,100,1000 is warned of as linear. A range is surely decibels."""
+    is_sure = isinstance(axis, Steps) or values.without_db(typed) != typed
+    return f"{axis[0]} dB" if is_sure else str(max(axis))
+
+
+def _is_axis(typed: str) -> bool:
+    """Brackets mean a vector, a matrix or an expression, which is one value."""
+    return bool(re.search("[:,]", typed)) and not re.search(r"[\[(]", typed)
+
+
+def _axis(name: str, typed: str) -> Sequence[Any]:
+    if name.endswith("_db"):
+        typed = values.without_db(typed)
+    elif name == "rician_k" and values.without_db(typed) != typed:
+        raise InputError("an axis takes K as a ratio, not in decibels: steps of 3 dB from 0 dB are 1:16:x2")
+    if name == "model":
+        listed = [values.choice(word.strip(), MODELS) for word in typed.split(",")]
+    elif ":" not in typed:
+        listed = [values.number(word.strip()) for word in typed.strip().removesuffix(",").split(",")]  # type: ignore[misc]
+    elif "," in typed or typed.count(":") > 2:
+        raise InputError(f"give START:STOP:STEP or a list such as 4,8,16, with a point for decimals, not {typed!r}")
+    else:
+        return _steps(*(word.strip() for word in typed.split(":")))
+    if len(set(listed)) < len(listed):
+        raise InputError(f"{typed!r} holds a value twice")
+    return listed
+
+
+def _steps(first: str, last: str, by: str = "1") -> Steps:
+    multiplies = by[:1] in ("x", "X", "×", "*")
+    start, stop, step = (Decimal(repr(values.number(word))) for word in (first, last, by[multiplies:]))
+    if multiplies and (min(start, stop, step) <= 0 or step == 1):
+        raise InputError("steps by a factor need a positive start and stop, and a positive factor other than 1")
+    if step == 0:
+        raise InputError("the step must not be 0")
+    span = (stop / start).ln() / step.ln() if multiplies else (stop - start) / step
+    count = math.floor(span + Decimal("1e-9")) + 1
+    if span < 0:
+        raise InputError(f"steps of {by} lead away from {last}; the order is START:STOP:STEP")
+    if count == 1 and start != stop:
+        hint = f"the order is START:STOP:STEP, and a factor is written as in {first}:{last}:x10"
+        raise InputError(f"one step of {by} from {first} is already past {last}; {hint}")
+    if count > _MOST_VALUES:
+        raise InputError(f"that is {span:.1e} values, more than any memory holds")
+    return Steps(start, step, count, multiplies)
+
+
+def _whole(axis: Sequence[Any]) -> list[int]:
+    if len(axis) > 10**5:
+        raise InputError(f"that is {len(axis):,} values, more than there are sizes of link")
+    return [values.whole(value) for value in axis]

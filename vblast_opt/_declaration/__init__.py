@@ -1,0 +1,1 @@
+"""What a problem says, and its translation into the solvers' task."""

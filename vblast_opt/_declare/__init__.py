@@ -1,1 +1,0 @@
-"""Declaring problems, and their solutions. Knows nothing of files."""

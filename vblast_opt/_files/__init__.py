@@ -1,0 +1,1 @@
+"""Problem files, saved solutions, channel files and sweep files."""

@@ -1,0 +1,222 @@
+"""A whole problem file, checked key by key."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from ..._errors import InputError
+from ..._outage.choice import MODELS
+from ..expressions.tokens import NAME, excerpt, plain_signs, rate_unit, tokens
+from ..expressions.tree import Node
+from . import values
+from .link_table import LinkTable
+from .table import Table, checked_table, plain_key, plain_keys, read_by
+from .text import located
+
+VERSION = 1
+MAX_CHARACTERS = 100_000
+MAX_NAMED = 4096
+RECIPE_KEYS = {
+    "apa": ("total_rate", "multiplexing_gain"),
+    "ara": ("total_rate", "multiplexing_gain"),
+    "apra": ("total_rate", "multiplexing_gain"),
+    "min_power": ("total_rate", "multiplexing_gain", "max_outage", "joint"),
+    "max_rate": ("max_outage", "joint"),
+    None: ("power", "rate"),
+}
+"""The keys that each standard problem takes, and under None those of a problem stated from scratch."""
+NAMED_TABLES = ("constants", "parameters", "variables", "constraints")
+BUILT_IN = ("power", "rate", "outage", "stream_outage", "tx", "rx")
+
+
+def _size(value: Any) -> Any:
+    if isinstance(value, str) and values.plain_word(value) == "tx":
+        return "tx"
+    sizes = [_size(entry) for entry in value] if isinstance(value, list) else values.whole(value)
+    if not all(size == "tx" or size in range(1, 2**18) for size in (sizes if isinstance(sizes, list) else [sizes])):
+        raise InputError('must be a positive whole number, "tx", or [rows, columns]')
+    return sizes
+
+
+def _rate_table(value: Any) -> str | Node:
+    return (
+        value
+        if isinstance(value, str) and re.match(r"(?i)\s*(5g|[a-z][\w\s-]*+$)", value)
+        else values.expression(value)
+    )
+
+
+class Variable(Table):
+    size: Annotated[Any, read_by(_size)] = None
+    nonneg: Annotated[bool | None, read_by(values.switch)] = None
+    nonpos: Annotated[bool | None, read_by(values.switch)] = None
+    label: Annotated[str | None, read_by(values.text)] = None
+
+    def shape(self, streams: int) -> tuple[int, ...]:
+        sizes = self.size if isinstance(self.size, list) else [self.size] if self.size else []
+        return tuple(streams if size == "tx" else size for size in sizes)
+
+
+class Parameter(Table):
+    value: Annotated[Any, read_by(values.numbers)]
+    label: Annotated[str | None, read_by(values.text)] = None
+
+
+Expression = Annotated[Node | None, read_by(values.expression)]
+
+
+class Statement(Table):
+    title: Annotated[str | None, read_by(values.text)] = None
+    problem: Annotated[str | None, read_by(partial(values.choice, options=[key for key in RECIPE_KEYS if key]))] = None
+    total_rate: Expression = None
+    multiplexing_gain: Annotated[float | None, read_by(values.number)] = None
+    max_outage: Expression = None
+    joint: Annotated[bool | None, read_by(values.switch)] = None
+    power: Expression = None
+    rate: Expression = None
+    minimize: Expression = None
+    maximize: Expression = None
+    model: Annotated[str | None, read_by(partial(values.choice, options=MODELS))] = None
+    rate_table: Annotated[str | Node | None, read_by(_rate_table)] = None
+    link: LinkTable | None = None
+    constants: dict[str, Annotated[Any, read_by(values.numbers)]] = Field(default_factory=dict)
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)
+    constraints: dict[str, Annotated[Node, read_by(values.constraint)]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        stray = {key for keys in RECIPE_KEYS.values() for key in keys} - set(RECIPE_KEYS[self.problem])
+        for key in sorted(stray & self.given().keys()):
+            takers = ", ".join(
+                name or "a file with no `problem` key" for name, keys in RECIPE_KEYS.items() if key in keys
+            )
+            hint = " To bound the outage, add a constraint such as outage <= 1e-3." if key == "max_outage" else ""
+            subject = self.problem or "a file with no `problem` key"
+            raise InputError(f"{key} does not apply to {subject}, only to: {takers}.{hint}")
+        if self.minimize and self.maximize:
+            raise InputError("give minimize or maximize, not both")
+        if not (self.problem or self.minimize or self.maximize):
+            raise InputError('there is nothing to solve: give a problem, such as "apra", or minimize or maximize')
+        return self
+
+    def nodes(self) -> Iterator[Node]:
+        for value in (*self.given().values(), *self.constraints.values()):
+            if isinstance(value, Node):
+                yield from value.walk()
+
+    def unused(self) -> list[str]:
+        """The keys of the constants, parameters and variables that no expression mentions."""
+        keys = {name: f"{table}.{name}" for table in NAMED_TABLES[:3] for name in getattr(self, table)}
+        typed = {node.value for node in self.nodes() if node.op == "name"}
+        in_another_case = {name.lower() for name in typed - keys.keys()}
+        return [key for name, key in keys.items() if name not in typed and name.lower() not in in_another_case]
+
+    def written(self) -> dict[str, Any]:
+        """The statement in the types of TOML and JSON."""
+        parameters = {name: entry.given() if entry.label else entry.value for name, entry in self.parameters.items()}
+        variables = {name: entry.given() for name, entry in self.variables.items()}
+        tables = {"link": self.link and self.link.written(), "parameters": parameters, "variables": variables}
+        return values.written({"version": VERSION} | {key: tables.get(key, v) for key, v in self.given().items()})
+
+
+def check_version(document: Mapping[str, Any], newest: int) -> None:
+    """Refuse a newer format before its unknown keys are taken for mistakes."""
+    for key, value in document.items():
+        if plain_key(key) == "version":
+            with located("version"):
+                version = values.whole(value)
+            if version > newest:
+                raise InputError(f"this file has version {version}, but only {newest} is known here: update vblast-opt")
+            if version < 1:
+                raise InputError(f"version must be at least 1, not {version}")
+
+
+def tidied(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The document with its keys properly spelled, and each of its tables present."""
+    check_version(document, VERSION)
+    for key in document:
+        if plain_key(key) in LinkTable.model_fields:
+            raise InputError(f"{key} belongs in the [link] table")
+    top = plain_keys(document, ["version", *Statement.model_fields], "")
+    top.pop("version", None)
+    for table in ("link", *NAMED_TABLES):
+        top[table] = dict(checked_table(top.get(table, {}), table))
+        if len(top[table]) > MAX_NAMED:
+            raise InputError(f"[{table}] has {len(top[table])} entries, and the limit is {MAX_NAMED}")
+        for key, value in top[table].items():
+            if table != "constraints" or not re.search("[<>=]", plain_signs(str(value))):
+                _check_place(key, table)
+    if sum(len(str(value)) for value in _expressions(top).values()) > MAX_CHARACTERS:
+        raise InputError(f"the expressions together have more than {MAX_CHARACTERS} characters")
+    top["link"] = plain_keys(top["link"], LinkTable.model_fields, "link")
+    return top
+
+
+def read_statement(top: Mapping[str, Any], has_link: bool = True) -> Statement:
+    """Check a tidied document."""
+    readers: dict[str, Callable[[Any, str], Any]] = {"parameters": _parameter, "variables": _variable}
+    tables = {t: {name: read(v, f"{t}.{excerpt(name)}") for name, v in top[t].items()} for t, read in readers.items()}
+    _check_names(top)
+    link = LinkTable.of(top["link"], "link") if has_link else None
+    return Statement.of({**top, **tables, "link": link})
+
+
+def unit_of_rates(top: Mapping[str, Any]) -> str | None:
+    """The unit that the rates of a tidied document name, as in "8 bit/s/Hz", if any does."""
+    namers: dict[str, str] = {}
+    for key, value in _expressions(top).items():
+        with located(excerpt(key)):
+            texts = [text for text in (value if isinstance(value, list) else [value]) if isinstance(text, str)]
+            units = {token.unit for text in texts for token in tokens(text) if token.unit}
+        namers |= {rate_unit(unit): excerpt(key) for unit in units - {"%"}}
+    if len(namers) > 1:
+        raise InputError(f"the units disagree: {namers['bit']} is in bits, and {namers['nat']} is in nats")
+    return next(iter(namers), None)
+
+
+def _expressions(top: Mapping[str, Any]) -> dict[str, Any]:
+    keys = ("total_rate", "max_outage", "power", "rate", "rate_table", "minimize", "maximize")
+    constraints = {f"constraints.{name}": value for name, value in top["constraints"].items()}
+    return {key: top[key] for key in keys if key in top} | constraints
+
+
+def _parameter(value: Any, where: str) -> Parameter:
+    if isinstance(value, Mapping):
+        return Parameter.of(value, where)
+    with located(where):
+        return Parameter(value=values.numbers(value))
+
+
+def _variable(value: Any, where: str) -> Variable:
+    if not isinstance(value, Mapping):
+        raise InputError(f'{where} must be {{}} for a single number, or a table such as {{ size = "tx" }}')
+    return Variable.of(value, where)
+
+
+def _check_place(key: str, table: str) -> None:
+    advice = "" if table in ("link", "constraints") else ", or give it another name"
+    if plain_key(key) in ("version", *Statement.model_fields):
+        raise InputError(f"{table}.{key}: move {key} to the top of the file, above the first [table]{advice}")
+    if table != "link" and plain_key(key) in LinkTable.model_fields:
+        raise InputError(f"{table}.{key}: move {key} to the [link] table{advice}")
+
+
+def is_free_name(name: str) -> bool:
+    """Whether a constant, a parameter or a variable can be called this."""
+    taken = {*BUILT_IN, "version", "inf", *Statement.model_fields, *LinkTable.model_fields}
+    return bool(re.fullmatch(NAME, name)) and plain_signs(name) == name and plain_key(name) not in taken
+
+
+def _check_names(top: Mapping[str, Any]) -> None:
+    homes: dict[str, str] = {}
+    for table in NAMED_TABLES[:3]:
+        for name in top[table]:
+            if not is_free_name(name):
+                rule = "a name is a letter followed by letters, digits and _, and is not one of the built-in names"
+                raise InputError(f"{table}.{excerpt(name)}: {rule}")
+            if homes.setdefault(name, table) != table:
+                raise InputError(f"{name} is declared in both [{homes[name]}] and [{table}]")

@@ -1,0 +1,1 @@
+"""The kinds of channel, and the distributions of their stage gains."""

@@ -1,0 +1,125 @@
+"""Rician fading and receive correlation. Their stage gains are not gamma, so a gamma law is fitted to each.
+
+The lower tail of a gain g near a given outage is set by its Laplace transform E[exp(−s g)] near one s, the saddle
+point. Given the later columns a column is Gaussian, so the transform is known in closed form and only those columns
+are sampled. That reaches outages which no count could.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ..._errors import InputError
+from ..._validation import Floats
+from .channel import MAX_SHAPE, Laws, Order
+from .correlation import Correlation, correlation_matrix, is_correlated, reordered_correlation
+from .stage_gains import stage_gains
+
+DEFAULT_FIT_OUTAGE = 3e-3
+MAX_STREAMS = 64
+MAX_ENTRIES = 8192
+_FEWEST_DRAWS, _MOST_DRAWS = 200, 20_000
+_WORK = 30_000_000
+_MOST_ENTRIES_DRAWN = 2_000_000
+_FEWEST_EFFECTIVE = 10
+_SPREAD = 1.1
+_MOST_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Fading:
+    """H = √(K/(K + 1)) · ones + √(1/(K + 1)) · A W Bᴴ, with W white, A Aᴴ and B Bᴴ the rx and tx correlations."""
+
+    tx: int
+    rx: int
+    rician_k: float
+    rx_correlation: Correlation | None
+    tx_correlation: Correlation | None
+
+
+def fading_laws(fading: Fading, outage: float, order: Order | None) -> Laws:
+    """For each stream, the gamma law that has the level and the slope of its true law where that is `outage`."""
+    if order is None or not is_correlated(fading.tx_correlation):
+        by_place = _first_laws(fading, outage, fading.tx)
+    else:
+        # A stream's law depends only on which streams come after it, so that many orders share it.
+        by_place = []
+        for place, stream in enumerate(order):
+            kept = (stream, *sorted(order[place + 1 :]))
+            correlation = reordered_correlation(fading.tx_correlation, kept, fading.tx)
+            by_place += _first_laws(replace(fading, tx=len(kept), tx_correlation=correlation), outage, 1)
+    return Laws(*np.array(by_place)[np.argsort(order or range(fading.tx))].T)
+
+
+@lru_cache(maxsize=4096)
+def _first_laws(fading: Fading, outage: float, streams: int) -> list[tuple[float, float]]:
+    """The shape and ln scale of the first streams."""
+    tx, rx, scattered = fading.tx, fading.rx, 1 / (fading.rician_k + 1)
+    # In the eigenvectors of the receive correlation, which no gain depends on, the antennas are independent.
+    spectrum, basis = np.linalg.eigh(correlation_matrix(fading.rx_correlation or 0.0, rx))
+    line_of_sight = math.sqrt(fading.rician_k * scattered) * basis.conj().sum(axis=0)[:, None]
+    # Column i mixes the white columns from i on, so that its own is the only part the later ones do not fix.
+    mixing = np.linalg.cholesky(correlation_matrix(fading.tx_correlation or 0.0, tx)[::-1, ::-1]).conj().T[::-1, ::-1]
+    draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, _WORK // (rx * tx**3)), _MOST_ENTRIES_DRAWN // (rx * tx))
+    white = np.random.default_rng(0).standard_normal((draws, rx, 2 * tx)).view(complex)
+    own = white * np.sqrt(spectrum * scattered / 2)[:, None]
+    h = line_of_sight + own @ mixing
+    log_gains = np.log(stage_gains(h))
+
+    laws = []
+    for stream in range(streams):
+        known = h[: draws if stream < tx - 1 else 1, :, stream:].copy()
+        known[:, :, 0] -= own[: len(known), :, stream] * mixing[stream, stream]
+        variances = spectrum * scattered * abs(mixing[stream, stream]) ** 2
+        transform = partial(_log_transforms, known, variances, log_gains[: len(known), stream + 1 :].sum(axis=1))
+        laws.append(_matched_law(transform, np.exp(log_gains[:, stream]), outage))
+    return laws
+
+
+def _log_transforms(known: NDArray[Any], variances: Floats, log_volumes: Floats, s: float) -> Floats:
+    """ln E[exp(−s g)] given each draw of `known` = [m, B]: the later columns B, and this column's mean m given them.
+
+    With D = (I + s·diag(variances))⁻¹ the mean is det D · det(BᴴB)/det(BᴴDB) · exp(−s g′), where g′ is the gain
+    that √D m keeps beside √D B. `log_volumes` is ln det(BᴴB).
+    """
+    damping = 1 / (1 + s * variances)
+    gains = stage_gains(known * np.sqrt(damping)[:, None])
+    return np.log(damping).sum() + log_volumes - np.log(gains[:, 1:]).sum(axis=1) - s * gains[:, 0]
+
+
+def _matched_law(transform: Callable[[float], Floats], gains: Floats, outage: float) -> tuple[float, float]:
+    """The shape and ln scale whose transform (1 + sθ)^(−k) meets the true one on both sides of the saddle point."""
+    shape = max(gains.mean() ** 2 / gains.var(), 1.0)
+    scale, s = gains.mean() / shape, 0.0
+    for step in range(_MOST_STEPS):
+        saddle = (shape / special.gammaincinv(shape, outage) - 1) / scale
+        if abs(s / saddle - 1) < _SPREAD - 1:
+            break
+        s = saddle if step < 4 else math.sqrt(s) * math.sqrt(saddle)  # shorter steps end any overshooting
+        terms = np.array([transform(s / _SPREAD), transform(s * _SPREAD)])
+        log_sums = special.logsumexp(terms, axis=1)
+        shape, scale = _through(s, *(math.log(terms.shape[1]) - log_sums))
+    effective_draws = 1 / np.exp(2 * (terms[0] - log_sums[0])).sum()
+    if effective_draws < min(_FEWEST_EFFECTIVE, terms.shape[1] / 2):
+        raise InputError(f"fit_outage = {outage:g} is too rare for the laws of this link to be found: raise it")
+    allowed = min(max(shape, 1.0), MAX_SHAPE)
+    return allowed, math.log(scale * special.gammaincinv(shape, outage) / special.gammaincinv(allowed, outage))
+
+
+def _through(s: float, low: float, high: float) -> tuple[float, float]:
+    """The k and θ for which k·ln(1 + tθ) is `low` at t = s/spread and `high` at t = s·spread."""
+    from scipy.optimize import brentq  # slow to import, and plain links never need it
+
+    step = math.log(_SPREAD)
+
+    def excess(log_product: float) -> float:
+        return np.logaddexp(0, log_product + step) / np.logaddexp(0, log_product - step) - high / low
+
+    log_product = -12.0 if excess(-12.0) <= 0 else brentq(excess, -12.0, 600.0)
+    return low / np.logaddexp(0, log_product - step), math.exp(log_product) / s

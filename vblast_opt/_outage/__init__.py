@@ -1,0 +1,1 @@
+"""The outage of an allocation: one interface, and a module for each model. Knows nothing of cvxpy."""

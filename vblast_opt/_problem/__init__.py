@@ -1,0 +1,1 @@
+"""Declaring and solving problems. Knows nothing of files."""

@@ -1,0 +1,1 @@
+"""A solver's answer, audited and stated in the user's terms."""

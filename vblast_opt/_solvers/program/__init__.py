@@ -1,0 +1,1 @@
+"""A cone program as plain arrays."""

@@ -1,0 +1,173 @@
+"""A cone program as plain arrays: the form into which cvxpy compiles the user's objective and constraints."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._validation import Floats
+
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+class Block(NamedTuple):
+    """One cone that is not linear, and its rows.
+
+    "soc" is rotated: u·v ≥ ‖w‖² for rows (u, v, w…). "exp" is y·exp(x/y) ≤ z for rows (x, y, z). "power" is
+    Π xᵢ^exponentᵢ ≥ |z| for rows (x…, z). "psd" is an upper triangle.
+    """
+
+    kind: str
+    rows: slice
+    exponents: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The sizes of the cones in the order of their rows, under the names that cvxpy gives them."""
+
+    zero: int = 0
+    nonneg: int = 0
+    soc: tuple[int, ...] = ()
+    psd: tuple[int, ...] = ()
+    exp: int = 0
+    p3d: tuple[float, ...] = ()
+    pnd: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def linear(self) -> int:
+        return self.zero + self.nonneg
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        sized: list[tuple[str, int, tuple[float, ...]]] = [
+            *(("soc", size, ()) for size in self.soc),
+            *(("psd", side * (side + 1) // 2, ()) for side in self.psd),
+            *(("exp", 3, ()) for _ in range(self.exp)),
+            *(("power", 3, (exponent, 1 - exponent)) for exponent in self.p3d),
+            *(("power", len(exponents) + 1, exponents) for exponents in self.pnd),
+        ]
+        blocks, start = [], self.linear
+        for kind, size, exponents in sized:
+            blocks.append(Block(kind, slice(start, start + size), exponents))
+            start += size
+        return tuple(blocks)
+
+    def first_rows(self, kind: str) -> Indices:
+        return np.array([block.rows.start for block in self.blocks if block.kind == kind], dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class ConeProgram:
+    """Minimise cost·x + offset, with limits − matrix·x in the cones."""
+
+    cost: Floats
+    offset: float
+    matrix: Floats
+    limits: Floats
+    cones: Cones
+
+    @cached_property
+    def absolute(self) -> Floats:
+        return np.abs(self.matrix)
+
+    @cached_property
+    def bounded_column(self) -> Indices:
+        """For each linear row with one variable in it, that variable; -1 for every other row."""
+        single = np.count_nonzero(self.matrix, axis=1) == 1
+        single[self.cones.linear :] = False
+        return np.where(single, self.absolute.argmax(axis=1), -1)
+
+    @cached_property
+    def in_cones(self) -> Flags:
+        """The variables that appear in a cone that is not linear."""
+        return np.count_nonzero(self.matrix[self.cones.linear :], axis=0) > 0
+
+    @cached_property
+    def has_broken_row(self) -> bool:
+        """Whether a linear row with no variable in it fails, or a logarithm is taken of a constant 0."""
+        cones, constant = self.cones, np.count_nonzero(self.matrix, axis=1) == 0
+        empty, first = np.flatnonzero(constant[: cones.linear]), cones.first_rows("exp")
+        of_zero = (
+            constant[first + 1] & constant[first + 2] & (self.limits[first + 1] > 0) & (self.limits[first + 2] <= 0)
+        )
+        return bool(
+            np.where(empty < cones.zero, self.limits[empty] != 0, self.limits[empty] < 0).any() or of_zero.any()
+        )
+
+    def rows_bounding(self, variables: Flags) -> Flags:
+        """The rows that bound one of those variables alone."""
+        return (self.bounded_column >= 0) & variables[self.bounded_column]
+
+    def gross_prices(self, duals: Floats) -> Floats:
+        """For each variable, the size of the terms in its price, before they cancel."""
+        return np.abs(self.cost) + np.abs(duals) @ self.absolute
+
+    def slack(self, x: Floats) -> Floats:
+        return self.limits - self.matrix @ x
+
+    def magnitude(self, x: Floats) -> Floats:
+        """The size of the terms in each row, against which its rounding and its slack are measured."""
+        return np.abs(self.limits) + self.absolute @ np.abs(x)
+
+    def violation(self, x: Floats, scale: Floats) -> float:
+        """The worst miss of any row or cone, relative to its terms and to a thousandth of what `scale` makes them."""
+        slack, size = self.slack(x), self.magnitude(np.abs(x) + 1e-3 * scale) + 1e-300
+        misses = -slack / size
+        misses[: self.cones.zero] = np.abs(misses[: self.cones.zero])
+        cones = (_cone_miss(block, slack[block.rows], size[block.rows]) for block in self.cones.blocks)
+        return float(max([misses[: self.cones.linear].max(initial=0.0), *cones]))
+
+    def without_cost(self) -> "ConeProgram":
+        return replace(self, cost=np.zeros(len(self.cost)), offset=0.0)
+
+    def with_fixed(self, columns: Indices, values: Floats) -> "ConeProgram":
+        """The program with those variables moved into its constants. Rows and columns keep their places."""
+        part = self.matrix[:, columns]
+        limits = self.limits - part @ values
+        limits[np.abs(limits) <= 1e-13 * (np.abs(part) @ np.abs(values))] = 0.0
+        matrix, cost = self.matrix.copy(), self.cost.copy()
+        matrix[:, columns] = cost[columns] = 0.0
+        return replace(
+            self, cost=cost, offset=self.offset + float(self.cost[columns] @ values), matrix=matrix, limits=limits
+        )
+
+
+def mix_pairs(values: Floats, first: Indices, factor: float = 1.0) -> Floats:
+    """Replace rows (a, b) at `first` by factor·(a + b, a − b): the map between plain and rotated cones."""
+    if not len(first):
+        return values
+    mixed = values.copy()
+    mixed[first], mixed[first + 1] = values[first] + values[first + 1], values[first] - values[first + 1]
+    mixed[first] *= factor
+    mixed[first + 1] *= factor
+    return mixed
+
+
+def triangle_layout(size: int) -> tuple[Indices, Floats]:
+    """Where each entry of a symmetric matrix stands in its packed triangle, and the weight that unpacks it."""
+    side = int(np.sqrt(2 * size))
+    low, high = np.sort(np.indices((side, side)), axis=0)
+    return high * (high + 1) // 2 + low, np.where(low == high, 1.0, np.sqrt(0.5))
+
+
+def _cone_miss(block: Block, slack: Floats, size: Floats) -> float:
+    """The least ε, to within a factor of 10, such that moving each row by ε of its size reaches the cone."""
+    if block.kind == "psd":
+        entries, weights = triangle_layout(len(slack))
+        return float(-np.linalg.eigvalsh(slack[entries] * weights)[0] / size.max())
+    allowances = np.append(0.0, np.logspace(-16, 0, 17))
+    raised = slack + allowances[:, None] * size
+    shrunk = np.maximum(np.abs(slack) - allowances[:, None] * size, 0.0)
+    with np.errstate(all="ignore"):  # a negative entry gives NaN, which counts as outside
+        if block.kind == "soc":
+            inside = np.sqrt(raised[:, 0]) * np.sqrt(raised[:, 1]) >= np.linalg.norm(shrunk[:, 2:], axis=1)
+        elif block.kind == "exp":
+            y, z = raised[:, 1], raised[:, 2]
+            inside = slack[0] - allowances * (size[0] + size[1] * (1 + np.abs(np.log(z / y)))) <= y * np.log(z / y)
+        else:
+            inside = (raised[:, :-1] ** block.exponents).prod(axis=1) >= shrunk[:, -1]
+    return float(allowances[inside.argmax()]) if inside.any() else 1.0

@@ -1,0 +1,35 @@
+"""Warning the user. `warnings.catch_warnings` changes the whole process, so it is never used: threads would race."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ._errors import VBlastWarning
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+_HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Warn from the user's own line, however deep in the package this is called."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(str(message), VBlastWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Gather this thread's messages to `warn` in a list, in place of showing them."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
