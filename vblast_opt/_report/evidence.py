@@ -4,7 +4,7 @@ import math
 
 from .._results.solution import Solution
 from .._simulation.result import Simulation
-from .._simulation.text import probability_text
+from .._text import probability_text
 from . import markup
 from .comparison import compare
 from .curves import SECONDS_EACH

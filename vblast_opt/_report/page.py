@@ -17,7 +17,7 @@ from .._results import channel_check
 from .._results.solution import Solution
 from .._results.summary import summarize
 from .._simulation.result import Simulation
-from .._simulation.text import probability_text
+from .._text import probability_text
 from .._version import __version__
 from . import evidence, markup
 from .charts import draw_charts
@@ -62,7 +62,7 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         markup.section(
             "What each constraint costs",
             markup.definitions(((name, markup.text(words)) for name, words in remarks), "remarks"),
-            markup.table(*summary.constraints) if summary.constraints.rows else "",
+            markup.table(summary.constraints.header, summary.constraints.rows) if summary.constraints.rows else "",
             markup.paragraph(
                 "The sentences come from solving again with that one change. A multiplier is the slope at the optimum: "
                 "how much the objective improves per unit that the constraint is loosened.",

@@ -5,16 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._simulation.text import probability_text
-from .._text import printable_line
+from .._tables import Table
+from .._text import printable_line, probability_text
 
 _MAX_BINDING = 24
 _MAX_VALUES = 8
-
-
-class Table(NamedTuple):
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
 
 
 class Summary(NamedTuple):
@@ -84,7 +79,7 @@ def _streams(solution: Any) -> Table:
     for heading, cells in sending.items():
         silent = "off" if heading == "outage" else "-"
         columns[heading] = [*(cell if on else silent for cell, on in zip(cells, solution.active, strict=True)), ""]
-    return Table(tuple(columns), list(zip(*columns.values(), strict=True)))
+    return Table.of_columns(columns)
 
 
 def _constraints(solution: Any) -> tuple[Table, list[str]]:
