@@ -11,13 +11,13 @@ from .._errors import InputError
 from .._link.link import Link, checked_link
 from .._problem import standard
 from .._problem.problem import Problem
+from .._reading import located
 from .expressions.build import MAX_ENTRIES, Scope
 from .expressions.functions import plain
 from .expressions.tokens import excerpt
 from .expressions.tree import Node
 from .reading import values
 from .reading.statement import RECIPE_KEYS, Statement, Variable
-from .reading.text import located
 
 
 def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> Problem:

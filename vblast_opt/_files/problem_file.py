@@ -12,10 +12,10 @@ import tomli_w
 from .. import _validation as validation
 from .._errors import InputError, VBlastWarning
 from .._link.link import Link
+from .._reading import checked_path, located, read_text
 from .atomic import check_writable
 from .reading.link_table import BEST
 from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement, read_statement, tidied, unit_of_rates
-from .reading.text import checked_path, located, read_text
 from .reading.toml import parse_toml
 from .reading.values import plain_word
 

@@ -11,12 +11,12 @@ from .._link.link import Link
 from .._link.link_data import link_from_data, link_to_data
 from .._outage.evaluation import evaluate
 from .._outage.logarithms import saturating_exp
+from .._reading import checked_path, located, read_text
 from .._results.solution import Solution
 from .._version import __version__
 from .atomic import write_text
 from .declaring import declare
 from .reading.statement import check_version, read_statement, tidied
-from .reading.text import checked_path, located, read_text
 from .reading.toml import check_plain
 from .solution_data import json_text, results_to_data, solution_from_data
 from .stating import state

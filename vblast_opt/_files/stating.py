@@ -9,10 +9,10 @@ import numpy as np
 
 from .._declaration.declaration import Declaration
 from .._errors import InputError
+from .._reading import located
 from .expressions.tree import Node, number
 from .expressions.write import Writer
 from .reading.statement import RECIPE_KEYS, Parameter, Statement, Variable, is_free_name
-from .reading.text import located
 
 _SIGNS = {"nonneg": "nonneg", "pos": "nonneg", "nonpos": "nonpos", "neg": "nonpos"}
 

@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 
 from ..._errors import InputError
 from ..._outage.choice import MODELS
+from ..._reading import located
 from ..expressions.tokens import NAME, excerpt, plain_signs, rate_unit, tokens
 from ..expressions.tree import Node
 from . import values
 from .link_table import LinkTable
 from .table import Table, checked_table, plain_key, plain_keys, read_by
-from .text import located
 
 VERSION = 1
 MAX_CHARACTERS = 100_000

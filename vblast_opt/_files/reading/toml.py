@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 from ..._errors import InputError
+from ..._reading import UNDECODED
 from ..expressions.tokens import excerpt
-from .text import UNDECODED
 
 _MAX_NESTING = 6
 _REPAIR_BUDGET = 2_000_000  # characters parsed again, which keeps a file full of slips from taking long
