@@ -31,7 +31,7 @@ def fifty_digits():
         yield
 
 
-def hazard(shape, x, model="exact"):
+def share(shape, x, model="exact"):
     """H = −ln P(Gamma(shape) > x), or x^k/k!."""
     shape = mpf(shape)
     if model == "approx":
