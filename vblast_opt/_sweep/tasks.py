@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from .._errors import InfeasibleError, InputError, SolverError, UnboundedError
 from .._link.link import NATS_PER_UNIT
+from .._outage.choice import outage_model
+from .._outage.gamma import GammaModel
 from .._problem.problem import Problem
 from .._problem.standard import StandardProblem
 from .._results import channel_check
@@ -57,6 +59,8 @@ def _job(plan: Plan, family: Family, point: dict[str, Any], start: int, stop: in
 
 
 def _is_for_batching(plan: Plan, family: Family) -> bool:
+    if type(outage_model(family.link, family.model)) is not GammaModel:
+        return False
     needs_proof = plan.prove and family.joint
     if needs_proof and plan.engine == "batched":
         raise InputError("the batched engine cannot prove a joint optimum: leave out prove, or engine")
