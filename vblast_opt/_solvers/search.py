@@ -16,6 +16,7 @@ from .local.start import first_guess
 from .program.scaling import ScaledProgram
 from .proof.bound import convex_bound
 from .proof.branching import prove
+from .proof.unproven import Unproven
 from .task import MAX_POWER, OPTIMAL_GAP, Infeasible, Point, Task
 
 # The search for a feasible start ends when it has this much room under the outage bounds, in logarithms.
@@ -34,6 +35,8 @@ class Outcome(NamedTuple):
     """A lower bound on `Point.value` over all feasible points."""
     rival: Point | None = None
     """A local optimum with other streams on that is nearly as good."""
+    unproven: Unproven | None = None
+    """Why the optimality gap stayed open."""
 
 
 def optimize(task: Task, effort: Effort, warm: Point | None = None, enough: float = -np.inf) -> Outcome:
@@ -64,7 +67,7 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     _refuse_starved(task)
     if task.rows.minimized.all():
         return _unpriced(task, _inner_point(task), np.inf)
-    closest, bound, _ = optimize(task.least_excess(), Effort(effort.gap or OPTIMAL_GAP, effort.deadline), None, enough)
+    closest, bound, *_ = optimize(task.least_excess(), Effort(effort.gap or OPTIMAL_GAP, effort.deadline), None, enough)
     if closest.value <= 1e-12:
         return closest
     if bound <= 0 and task.is_joint and time.monotonic() > effort.deadline:

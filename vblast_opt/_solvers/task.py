@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import UnboundedError
 from .._outage.box import Box
-from .._outage.separable import SeparableModel
+from .._outage.model import OutageModel
 from .._validation import Floats
 from .program.cones import ConeProgram, Flags, Indices
 from .program.implied_bounds import implied_bounds
@@ -79,15 +80,22 @@ class OutageRows:
 @dataclass(frozen=True, eq=False)
 class Task:
     program: ConeProgram
-    model: SeparableModel
+    model: OutageModel
     power: Quantity
     rate: Quantity
     rows: OutageRows
     solver: str
+    logarithmic: bool = False
+    """Whether the program's cost is the logarithm of what the user sees."""
 
     @cached_property
     def minimizes_outage(self) -> bool:
         return bool(self.rows.minimized.any())
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether a difference of two values is already a relative one."""
+        return self.logarithmic or self.minimizes_outage
 
     @cached_property
     def covered(self) -> Flags:
@@ -192,8 +200,19 @@ class Point:
 class Infeasible(Exception):
     """No point meets the constraints. `closest` is the best point of `Task.least_excess`, if there is one.
 
-    `starved` is a stream that must carry a rate but may have no power.
+    `starved` is a stream that must carry a rate but may have no power. Unless `proven`, `closest` is only the best
+    that was found. If `floor`, it is the limit as the power grows without end.
     """
 
-    def __init__(self, closest: Point | None = None, starved: int | None = None) -> None:
-        self.closest, self.starved = closest, starved
+    def __init__(
+        self, closest: Point | None = None, starved: int | None = None, proven: bool = True, floor: bool = False
+    ) -> None:
+        self.closest, self.starved, self.proven, self.floor = closest, starved, proven, floor
+
+
+class Unattained(UnboundedError):
+    """More power always helps, and nothing limits it. `limit` is the `Point.value` that it tends to, if finite."""
+
+    def __init__(self, message: str, limit: float = -np.inf) -> None:
+        super().__init__(message)
+        self.limit = limit
