@@ -1,139 +1,182 @@
-"""A link: its size, its SNR and the gain law of each stream."""
+"""A link, and the ways to make one."""
 
 import math
-import warnings
-from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import _validation as validation
-from .._errors import InputError, VBlastWarning
+from .._errors import InputError
 from .._validation import Floats
-from .channels.channel import (
-    MAX_RX,
-    MAX_TX,
-    Accuracy,
-    Channel,
-    Laws,
-    Stages,
-    checked_numbers,
-    checked_order,
-    size_in_words,
-)
-from .channels.correlation import checked_correlation, is_correlated, log_nulling_losses, reordered_correlation
-from .channels.fading_laws import DEFAULT_FIT_OUTAGE, MAX_ENTRIES, MAX_STREAMS, Fading, fading_laws
+from .._warnings import warn
+from .budget import BUDGET_FIELDS
+from .channels.channel import MAX_RX as MAX_RX
+from .channels.channel import Channel, Stages, checked_numbers
+from .channels.correlation import reordered_correlation
 from .channels.measured import Measured
 from .channels.multipath import MAX_DELAY, Multipath
+from .channels.ofdm import Ofdm
 from .channels.tail_fit import DEFAULT_TAIL
+from .fields import LinkFields, is_rician
+from .parts import parts_of
+from .units import MAX_DB as MAX_DB
 
-MAX_DB = 3000.0
-MAX_RICIAN_K = 1e6
 NATS_PER_UNIT = {"nat": 1.0, "bit": math.log(2)}
+FIELDS = tuple(field.name for field in fields(LinkFields))
+SCALAR_FIELDS = tuple(name for name in FIELDS if name not in ("gains_db", "order", "channel", "interferers_db"))
+_OPTIONS = tuple(name for name in FIELDS if name not in ("tx", "rx", "snr_db", "channel"))
 
 
 @dataclass(frozen=True, repr=False)
-class Link:
-    """A link with `tx` streams and `rx` receive antennas. Stream 0 is decoded first, unless `order` says otherwise.
+class Link(LinkFields):
+    r"""A link with `tx` streams and `rx` receive antennas: its channel, its receiver and its codes.
 
-    `snr_db` is γ₀, the SNR at one receive antenna of one stream at unit power. `gap_db` is the codes' gap to
-    capacity. `unit` ("nat" or "bit", per s per Hz) holds for every rate and multiplier. `gains_db` is each stream's
-    path gain. `tx_correlation` and `rx_correlation` are ρ, meaning C[i, j] = ρ^|i−j|, or the matrix C. `rician_k` is
-    the power of the line of sight over that of the scattering, not in decibels. With it or `rx_correlation` the
-    gain laws are fitted, and hold within a hundredfold of `fit_outage` (3e-3 unless given). `order` lists the streams
-    as they are decoded; everything else keeps the streams' own numbers. `channel` is set by `from_channels`,
-    `equalizer` and `from_shapes`.
+    Stream $i$ fails when $\ln(1 + \mathrm{SINR}_i/\Gamma)$ is below its rate. A link cannot be changed;
+    `dataclasses.replace(link, snr_db=25)` makes a copy that differs.
 
-    >>> Link(tx=2, rx=4, snr_db=20).shapes
-    array([3., 4.])
-    >>> Link(tx=2, rx=4, snr_db=20, order=[1, 0]).shapes
-    array([4., 3.])
+    Args:
+        tx: The number of streams, one for each transmit antenna.
+        rx: The number of receive antennas. Zero-forcing needs at least `tx`.
+        snr_db: $\gamma_0$ in dB: the mean SNR at one receive antenna of one stream whose power is 1.
+        gap_db: $\Gamma$ in dB, the codes' gap to capacity.
+        unit: "nat" or "bit", per second per hertz, for every rate and multiplier.
+        gains_db: Each stream's path gain in dB.
+        tx_correlation: A coefficient $\rho$, meaning $C_{ij} = \rho^{|i-j|}$, or the matrix $C$.
+        rx_correlation: The same for the receive antennas.
+        rician_k: The power of the line of sight over that of the scattering, as a ratio and not in dB.
+        fit_outage: The outage, or one for each stream, near which a Rician or receive-correlated channel is fitted,
+            and for which enough samples are drawn. Leave it out, and it follows each answer.
+        order: The streams as they are decoded; 0, 1, 2, ... unless given. Everything else keeps the streams' numbers.
+        channel: Set by `from_channels`, `ofdm`, `equalizer` and `from_shapes`.
+        receiver: "zf" (zero-forcing) or "mmse".
+        cancel: False for a linear receiver, which cancels no stream.
+        interferers_db: For each outside Rayleigh interferer, its power over the noise at one antenna in dB. MMSE only.
+        csi_error: $\sigma^2$, the fraction of each channel's power that its estimate misses.
+        pilots: In place of `csi_error`, the number of pilot symbols at power 1:
+            $\sigma_j^2 = 1/(1 + \mathrm{pilots}\,\gamma_j)$.
+        codeword_length: Channel uses in each stream's codeword, for the normal approximation.
+        draws: How many channels to draw where no formula gives the outage. Leave it out, and it follows each answer.
+        power_dbm: Set by `from_budget`.
+        path_loss_db: Set by `from_budget`.
+        bandwidth_hz: Set by `from_budget`.
+        noise_figure_db: Set by `from_budget`.
+
+    Raises:
+        InputError: If a value is out of range, or two cannot go together.
+
+    Examples:
+        >>> Link(tx=2, rx=4, snr_db=20).shapes
+        array([3., 4.])
+        >>> Link(tx=4, rx=2, snr_db=20, receiver="mmse")
+        Link(tx=4, rx=2, snr_db=20.0, receiver='mmse')
     """
 
-    tx: int
-    rx: int
-    snr_db: float
-    _: KW_ONLY
-    gap_db: float = 0.0
-    unit: str = "nat"
-    gains_db: Any = None
-    tx_correlation: Any = None
-    rx_correlation: Any = None
-    rician_k: float = 0.0
-    fit_outage: float | None = None
-    order: Any = None
-    channel: Channel | None = None
+    @classmethod
+    def from_budget(
+        cls,
+        tx: int,
+        rx: int,
+        *,
+        power_dbm: float,
+        path_loss_db: ArrayLike,
+        bandwidth_hz: float,
+        noise_figure_db: float = 0.0,
+        **options: Any,
+    ) -> "Link":
+        r"""A link whose powers are in watts and whose rates are in Mbit/s, multipliers too.
 
-    def __post_init__(self) -> None:
-        tx = validation.whole("tx", self.tx, 1, MAX_TX)
-        rx = validation.whole("rx", self.rx, 1, MAX_RX)
-        if self.channel is not None:
-            self._check_channel(tx, rx)
-        if rx < tx:
-            raise InputError(f"rx must be at least tx, to null the other streams, but rx = {rx} and tx = {tx}")
-        checked = vars(self)  # the dataclass is frozen, and this is quicker than object.__setattr__
-        checked.update(
-            tx=tx,
-            rx=rx,
-            snr_db=validation.real("snr_db", self.snr_db, -MAX_DB, MAX_DB),
-            gap_db=validation.real("gap_db", self.gap_db, 0, MAX_DB),
-            unit=validation.one_of("unit", self.unit, NATS_PER_UNIT),
-            tx_correlation=checked_correlation("tx_correlation", self.tx_correlation, tx),
-        )
-        if self.gains_db is not None:
-            checked["gains_db"] = tuple(validation.per_stream("gains_db", self.gains_db, tx, -MAX_DB, MAX_DB).tolist())
-        if self.order is not None:
-            checked["order"] = checked_order(self.order, tx)
-            if self.order and self.channel is not None and not self.channel.can_reorder:
-                raise InputError(f"order cannot be set on this link ({self.channel.description})")
-        if self.rx_correlation is not None or self.rician_k is not Link.rician_k:
-            checked["rx_correlation"] = checked_correlation("rx_correlation", self.rx_correlation, rx)
-            checked["rician_k"] = validation.real("rician_k", self.rician_k, 0, MAX_RICIAN_K)
-            if self._is_fading and (tx > MAX_STREAMS or tx * rx > MAX_ENTRIES):
-                limits = f"tx must be at most {MAX_STREAMS} and tx × rx at most {MAX_ENTRIES}"
-                raise InputError(f"with rician_k or rx_correlation, {limits}, but tx = {tx} and rx = {rx}")
-        if self.fit_outage is not None:
-            checked["fit_outage"] = validation.real("fit_outage", self.fit_outage, 1e-100, 0.1)
+        Its `snr_db` is that of an even part of the power $P$ over the least path loss $L$:
+        $\gamma_0 = P/(\mathrm{tx} \cdot L \cdot kTBF)$ at $T = 290$ K. A copy with another `snr_db` gets the path loss
+        to match. The other constructors take the same four keywords in place of `snr_db`.
 
-    def _check_channel(self, tx: int, rx: int) -> None:
-        if not isinstance(self.channel, Channel):
-            raise InputError("channel is set by Link.from_channels, Link.equalizer and Link.from_shapes: use those")
-        kind, size = self.channel.description, self.channel.size
-        if (tx, rx) != size:
-            raise InputError(f"tx and rx cannot be changed on this link ({kind}): they are {size[0]} and {size[1]}")
-        for name in ("tx_correlation", "rx_correlation", "rician_k", "fit_outage"):
-            value = getattr(self, name)
-            if value is not None and not (np.isscalar(value) and value == 0):
-                raise InputError(f"{name} cannot be set on this link ({kind}), whose channel is already given")
+        Args:
+            tx: The number of streams.
+            rx: The number of receive antennas.
+            power_dbm: The total transmit power in dBm.
+            path_loss_db: The path loss in dB: one number, or one for each stream.
+            bandwidth_hz: The bandwidth $B$ in hertz.
+            noise_figure_db: The receiver's noise figure $F$ in dB.
+            **options: Other keywords of `Link`, but not `unit`.
+
+        Returns:
+            The link.
+
+        Raises:
+            InputError: If a value is out of range, or two cannot go together.
+
+        Examples:
+            >>> link = Link.from_budget(2, 4, power_dbm=23, path_loss_db=100, bandwidth_hz=20e6, noise_figure_db=7)
+            >>> round(link.snr_db, 2)
+            13.95
+        """
+        budget = dict(zip(BUDGET_FIELDS, (power_dbm, path_loss_db, bandwidth_hz, noise_figure_db), strict=True))
+        return cls._made("Link.from_budget", (tx, rx), None, None, options | budget)
 
     @classmethod
     def from_channels(
         cls, h: ArrayLike, snr_db: float, *, normalize: bool = True, tail: float = DEFAULT_TAIL, **options: Any
     ) -> "Link":
-        """A link whose laws are fitted to the lowest `tail` of the stage gains of samples `h`, shaped (..., rx, tx).
-
-        The mean of |h|² is scaled to 1 unless `normalize` is False. Samples that hold NaN or are all zero are left
-        out, with a warning. `options` are `gap_db`, `unit`, `gains_db` and `order`.
-        """
-        link = cls._on(Measured.of(h, normalize, tail), snr_db, options)
-        assert isinstance(link.channel, Measured)
-        link.channel.fits(link.order)  # so that samples which cannot be fitted are refused here
-        for caution in link.channel.cautions:
-            warnings.warn(caution, VBlastWarning, stacklevel=2)
+        """A link whose laws are fitted to the lowest `tail` of the stage gains of samples `h`, shaped (..., rx, tx)."""
+        channel = Measured.of(h, normalize, tail)
+        link = cls._on(channel, snr_db, options)
+        channel.fits(link.order)  # so that samples which cannot be fitted are refused here
+        for caution in channel.cautions:
+            warn(caution)
         return link
+
+    @classmethod
+    def ofdm(
+        cls, tx: int, rx: int, snr_db: float | None = None, *, profile_db: Any, subcarriers: int, **options: Any
+    ) -> "Link":
+        r"""A wideband link of independent Rayleigh taps, whose codewords span all the subcarriers.
+
+        A stream carries the mean over the subcarriers of $\ln(1 + \mathrm{SINR}/\Gamma)$. No formula gives its
+        distribution, so the outage rests on drawn samples.
+
+        Args:
+            tx: The number of streams.
+            rx: The number of receive antennas.
+            snr_db: The mean SNR in dB, on one subcarrier at one antenna, of a stream whose power is 1.
+            profile_db: The power in dB of each tap, a sample apart. The powers are scaled to sum to 1.
+            subcarriers: The number of subcarriers, at least that of the taps.
+            **options: Other keywords of `Link`, but no correlation or line of sight.
+
+        Returns:
+            The link.
+
+        Raises:
+            InputError: If a value is out of range, or two cannot go together.
+
+        Examples:
+            >>> Link.ofdm(2, 2, 15, profile_db=[0, -3, -6], subcarriers=16, receiver="mmse").channel
+            Ofdm(tx=2, rx=2, profile_db=(0.0, -3.0, -6.0), subcarriers=16)
+        """
+        return cls._on(Ofdm(tx, rx, profile_db, subcarriers), snr_db, options)
 
     @classmethod
     def equalizer(
         cls, profile: Any = None, block: Any = None, snr_db: Any = None, *, profile_db: Any = None, **options: Any
     ) -> "Link":
-        """A block ZF decision-feedback equaliser: each of `block` symbols is a stream. Its outage is an upper bound.
+        """A block zero-forcing decision-feedback equaliser, each symbol a stream. Its outage is an upper bound.
 
-        `profile` (or `profile_db`) is the mean power of each Rayleigh tap, a symbol apart, and is scaled to sum to 1.
+        Args:
+            profile: The mean power of each Rayleigh tap, a symbol apart. The powers are scaled to sum to 1.
+            block: The number of symbols in a block.
+            snr_db: The mean SNR in dB of a symbol whose power is 1.
+            profile_db: In place of `profile`, the same in dB.
+            **options: `gap_db`, `unit`, `gains_db`, `codeword_length` or a budget, as for `Link`.
 
-        >>> Link.equalizer([0.6, 0.3, 0.1], block=4, snr_db=20).shapes
-        array([3., 3., 3., 3.])
+        Returns:
+            The link.
+
+        Raises:
+            InputError: If a value is out of range, or both profiles are given.
+
+        Examples:
+            >>> Link.equalizer([0.6, 0.3, 0.1], block=4, snr_db=20).shapes
+            array([3., 3., 3., 3.])
         """
         if (profile is None) == (profile_db is None):
             raise InputError(f"give profile or profile_db{'' if profile is None else ', not both'}")
@@ -142,131 +185,75 @@ class Link:
         return cls._on(Multipath(profile, block), snr_db, options)
 
     @classmethod
-    def from_shapes(cls, shapes: Any, snr_db: float, **options: Any) -> "Link":
-        """Independent Nakagami stages: stream i's gain is Gamma(shapes[i]), of mean shapes[i], times its `gains_db`.
+    def from_shapes(cls, shapes: Any, snr_db: float | None = None, **options: Any) -> "Link":
+        """Independent Nakagami stages: stream $i$'s gain is gamma-distributed, with shape and mean `shapes[i]`.
 
-        >>> Link.from_shapes([1.5, 2.5], snr_db=20, gains_db=[0, -3]).stream_snr_db
-        array([20., 17.])
+        Args:
+            shapes: Each stream's diversity order, at least 1 and not necessarily whole.
+            snr_db: The SNR in dB of a stream whose power and gain are 1.
+            **options: `gap_db`, `unit`, `gains_db`, `codeword_length` or a budget, as for `Link`.
+
+        Returns:
+            The link.
+
+        Raises:
+            InputError: If a value is out of range.
+
+        Examples:
+            >>> Link.from_shapes([1.5, 2.5], snr_db=20, gains_db=[0, -3]).stream_snr_db
+            array([20., 17.])
         """
         return cls._on(Stages(shapes), snr_db, options)
 
     @classmethod
-    def _on(cls, channel: Channel, snr_db: float, options: dict[str, Any]) -> "Link":
-        validation.known_keys(f"this link ({channel.description})", options, ("gap_db", "unit", "gains_db", "order"))
-        return cls(*channel.size, snr_db, channel=channel, **options)
+    def _on(cls, channel: Channel, snr_db: float | None, options: dict[str, Any]) -> "Link":
+        return cls._made(f"this link ({channel.description})", channel.size, snr_db, channel, options)
 
-    @cached_property
+    @classmethod
+    def _made(
+        cls, owner: str, size: tuple[int, int], snr_db: Any, channel: Channel | None, options: dict[str, Any]
+    ) -> "Link":
+        validation.known_keys(owner, options, _OPTIONS)
+        if any(options.get(name) is not None for name in BUDGET_FIELDS):
+            options = {"unit": "bit"} | options
+        return cls(*size, snr_db, channel=channel, **options)
+
+    @property
     def shapes(self) -> Floats:
-        """The shape k of each stream's gamma-distributed gain: its diversity order."""
-        return validation.read_only(self._laws.shapes)
+        """Each stream's diversity order: the shape $k$ of its gamma-distributed gain under zero-forcing."""
+        return validation.read_only(parts_of(self).laws.shapes)
 
     @property
     def stream_snr_db(self) -> Floats:
-        """Each stream's SNR γ at unit power, after the gap, its path gain and the scale of its gain's law."""
-        return validation.read_only(self._log_snr * 10 / math.log(10))
+        """Each stream's SNR in dB at power 1, after the gap to capacity, its path gain and the scale of that gain."""
+        return validation.read_only(parts_of(self).log_stage_snr * 10 / math.log(10))
 
-    @cached_property
-    def _log_snr(self) -> NDArray[np.longdouble]:
-        return validation.read_only(self._log_path_snr + self._laws.log_scales, np.longdouble)
-
-    @property
-    def _log_path_snr(self) -> NDArray[np.longdouble]:
-        """ln of what multiplies each stream's power and stage gain: the SNR, less the gap, with the path gain."""
-        # Extended precision, because an outage of order k magnifies this number's rounding k times.
-        decibels = np.asarray(self.gains_db or [0.0] * self.tx, np.longdouble) + self.snr_db - self.gap_db
-        return decibels * np.log(np.longdouble(10)) / 10
-
-    @cached_property
-    def _laws(self) -> Laws:
-        if self.channel is not None:
-            return self.channel.laws(self.order)
-        if self._is_fading:
-            return fading_laws(self._fading, self._fitted_near, self.order)
-        if self.order is not None:
-            places = np.argsort(self.order)
-            return Laws(*(values[places] for values in self._in_decoding_order()._laws))
-        shapes = np.arange(self.rx - self.tx + 1.0, self.rx + 1)
-        if self.tx_correlation is None:
-            return Laws(shapes, np.zeros(self.tx))
-        return Laws(shapes, log_nulling_losses(self.tx_correlation, self.tx))
-
-    @property
-    def _is_fading(self) -> bool:
-        return self.rician_k > 0 or is_correlated(self.rx_correlation)
-
-    @property
-    def _fitted_near(self) -> float:
-        return self.fit_outage or DEFAULT_FIT_OUTAGE
-
-    @property
-    def _fading(self) -> Fading:
-        """The channel model of a link that has no `channel`, with the streams by number."""
-        return Fading(self.tx, self.rx, self.rician_k, self.rx_correlation, self.tx_correlation)
-
-    @property
-    def _accuracy(self) -> Accuracy:
-        if self.channel is not None:
-            return self.channel.accuracy
-        return "fit" if self._is_fading else "exact"
-
-    @property
-    def _independent(self) -> bool:
-        """Whether the outage is the product of equation 4. Fitted laws use it too, and are checked by a count."""
-        return self._accuracy != "bound"
-
-    @property
-    def _is_iid_rayleigh(self) -> bool:
-        """Whether this is the paper's model: equal, uncorrelated Rayleigh streams, decoded by number."""
-        plain = self.channel is None and self.order is None and not self._is_fading
-        return plain and not is_correlated(self.tx_correlation) and len(set(self.gains_db or ())) <= 1
-
-    @property
-    def _description(self) -> str:
-        if self.channel is not None:
-            words = [self.channel.description]
-        else:
-            law = f"Rician, K = {self.rician_k:g}" if self.rician_k else "Rayleigh"
-            words = [f"{size_in_words(self.tx, self.rx)} {law}"]
-        for side, value in (("tx", self.tx_correlation), ("rx", self.rx_correlation)):
-            if is_correlated(value):
-                words.append(f"{side} correlation " + ("matrix" if isinstance(value, tuple) else f"{value:g}"))
-        if len(set(self.gains_db or ())) > 1:
-            words.append("unequal gains")
-        if self.order is not None:
-            words.append("decoded in the order " + " ".join(map(str, self.order)))
-        return ", ".join(words)
+    # OLD-BEGIN
+    _log_snr = property(lambda self: parts_of(self).log_stage_snr)
+    _log_path_snr = property(lambda self: parts_of(self).log_snr - parts_of(self).log_gap)
+    _laws = property(lambda self: parts_of(self).laws)
+    _is_fading = property(is_rician)
+    _fitted_near = property(lambda self: self.fit_outage or 3e-3)
+    _accuracy = property(lambda self: parts_of(self).accuracy)
+    _independent = property(lambda self: parts_of(self).accuracy != "bound")
+    _is_iid_rayleigh = property(lambda self: parts_of(self).is_papers_model)
+    _description = property(lambda self: parts_of(self).description)
 
     def _beyond_fit(self, outage: float) -> str | None:
-        """A caution, if the laws are fitted and this outage lies outside the range that they were fitted to."""
-        if isinstance(self.channel, Measured):
-            return self.channel.too_few_for(outage)
-        fitted = self._fitted_near
-        if not self._is_fading or fitted / 100 <= min(outage, 0.1) <= fitted * 100:
-            return None
-        return (
-            f"An outage of {outage:.2g} is extrapolated from gain laws fitted near {fitted:g}. Give the link"
-            f" fit_outage = {min(max(outage, 1e-100), 0.1):.0e} to fit them there."
-        )
+        return parts_of(self).channel.beyond_fit(outage)
 
     def _in_decoding_order(self) -> "Link":
-        """The same link with no `order`: its stream j is this link's stream order[j]."""
-        if self.order is None:
-            return self
-        return replace(
-            self,
-            order=None,
-            gains_db=self.gains_db and [self.gains_db[stream] for stream in self.order],
-            tx_correlation=reordered_correlation(self.tx_correlation, self.order, self.tx),
-            channel=self.channel and self.channel.reordered(self.order),
-        )
+        return in_decoding_order(self)
+
+    # OLD-END
 
     def __repr__(self) -> str:
         given = [(field.name, value) for field in fields(self) if (value := getattr(self, field.name)) != field.default]
         return f"Link({', '.join(f'{name}={value!r}' for name, value in given)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        # Unpickled arrays can be written to, so the public ones are made again.
-        return {name: value for name, value in vars(self).items() if name not in ("shapes", "_log_snr")}
+        # Unpickled arrays can be written to, so the parts are made again.
+        return {name: value for name, value in vars(self).items() if name != "_parts"}
 
 
 Link.__init__ = validation.checks_keywords(Link.__init__)  # type: ignore[method-assign]
@@ -276,3 +263,26 @@ def checked_link(link: object) -> Link:
     if not isinstance(link, Link):
         raise InputError(f"link must be a Link, such as Link(tx=4, rx=4, snr_db=20), not {type(link).__name__}")
     return link
+
+
+def changed(link: Link, **values: Any) -> Link:
+    """A copy with other fields. On a budget link `snr_db` moves the path loss, and the budget moves `snr_db`."""
+    if isinstance(link.channel, Ofdm) and values.keys() & {"tx", "rx"}:
+        values["channel"] = replace(link.channel, tx=values.get("tx", link.tx), rx=values.get("rx", link.rx))
+    if link.power_dbm is not None and "snr_db" not in values and "path_loss_db" in values:
+        values["snr_db"] = None
+    return replace(link, **values) if values else link
+
+
+def in_decoding_order(link: Link) -> Link:
+    """The same link with no `order`: its stream j is this link's stream order[j]."""
+    if link.order is None:
+        return link
+    by_stream = {name: getattr(link, name) for name in ("gains_db", "path_loss_db", "fit_outage")}
+    return replace(
+        link,
+        order=None,
+        tx_correlation=reordered_correlation(link.tx_correlation, link.order, link.tx),
+        channel=link.channel and link.channel.reordered(link.order),
+        **{name: np.take(value, link.order) for name, value in by_stream.items() if isinstance(value, tuple)},
+    )

@@ -11,9 +11,10 @@ from .._errors import InputError
 from .channels.channel import Channel, Stages
 from .channels.measured import Measured
 from .channels.multipath import Multipath
+from .channels.ofdm import Ofdm
 from .link import Link
 
-_KINDS: dict[str, type[Channel]] = {"stages": Stages, "equalizer": Multipath, "measured": Measured}
+_KINDS: dict[str, type[Channel]] = {kind.kind: kind for kind in (Stages, Multipath, Measured, Ofdm)}
 _CORRELATIONS = ("tx_correlation", "rx_correlation")
 
 

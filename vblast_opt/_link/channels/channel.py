@@ -1,22 +1,33 @@
-"""What every kind of channel tells a link: a gamma law for each stream's gain."""
+"""What a channel tells a link: a gamma distribution for each stage gain, or samples of its matrix."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _validation as validation
 from ..._errors import InputError
 from ..._validation import Floats
+from .stage_gains import chunks
 
 MAX_TX = 512
 MAX_RX = 2048
 MAX_SHAPE = float(MAX_RX)
+DEFAULT_DRAWS = 20_000
+WANTED_OUTAGES = 200  # among the draws: the count then has a standard error of 7 %
+_MOST_ENTRIES = 1 << 26  # 512 MiB of draws, unless the user sets their number
+_ENTRIES_ALLOWED = 1 << 29
+_DESIGN_SEED = 0x5EED_D351_6E  # far from the seeds that people give to simulations, whose draws must be fresh
 
 Order = tuple[int, ...]
-Accuracy = Literal["exact", "bound", "fit"]
+Accuracy = Literal["exact", "bound", "fit", "sampled"]
+Matrices = NDArray[np.complexfloating[Any, Any]]
+"""Shaped (samples, subcarriers or 1, rx, tx), by stream number and without path gains."""
 
 
 class Laws(NamedTuple):
@@ -31,8 +42,10 @@ class Channel(ABC):
 
     kind: ClassVar[str]
     """Its name in saved data."""
-    accuracy: ClassVar[Accuracy]
-    """Whether its laws are exact and independent, upper bounds on dependent gains, or fitted."""
+    accuracy: Accuracy
+    """What the outage is worth with the paper's receiver."""
+    has_matrix: ClassVar[bool] = True
+    """Whether a receiver and a decoding order can be chosen. If not, only the stage gains are given."""
 
     @property
     @abstractmethod
@@ -44,9 +57,24 @@ class Channel(ABC):
     def description(self) -> str:
         """A few words for the heading of a solution."""
 
-    @abstractmethod
+    @property
+    def width(self) -> int:
+        """How many subcarriers a codeword spans."""
+        return 1
+
     def laws(self, order: Order | None) -> Laws:
-        """The laws by stream, when the streams are decoded in `order` (None: by number)."""
+        """The distributions by stream, when the streams are decoded in `order` (None: by number)."""
+        raise InputError(f"the gains of this link ({self.description}) have no gamma distribution")
+
+    def linear_laws(self) -> Laws:
+        """The distributions when every other stream is nulled."""
+        raise InputError(
+            f"without cancellation, the gains of this link ({self.description}) have no gamma distribution"
+        )
+
+    def beyond_fit(self, outage: float) -> str | None:
+        """A caution, if this outage lies outside the range that the distributions were fitted to."""
+        return None
 
     def reordered(self, order: Order) -> Self:
         """The same channel with its streams renumbered in decoding order."""
@@ -54,15 +82,67 @@ class Channel(ABC):
 
     @property
     def can_reorder(self) -> bool:
-        return type(self).reordered is not Channel.reordered
+        return self.has_matrix
 
-    @abstractmethod
+    def design_samples(self) -> Matrices:
+        """The fixed, read-only samples on which an outage is optimised where no formula gives it."""
+        raise InputError(f"this link ({self.description}) has no channel matrix")
+
+    def draw_interferers(self, rng: np.random.Generator, count: int, interferers: int) -> Matrices:
+        """The channels of outside interferers, at unit power. They are flat unless the channel says otherwise."""
+        return white(rng, count, 1, self.size[1], interferers)
+
     def to_data(self) -> dict[str, Any]:
-        """Plain data from which `from_data` builds an equal channel."""
+        """Plain data from which `from_data` builds an equal channel, for the kinds that a link holds as a field."""
+        return asdict(self)  # type: ignore[call-overload, no-any-return]
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         return cls(**data)
+
+
+@dataclass(frozen=True)
+class Drawn(Channel):
+    """A distribution of matrices. Its design samples are the first `draws` of one fixed sequence."""
+
+    draws: int | None = field(default=None, kw_only=True, repr=False)
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Matrices:
+        """Fresh samples."""
+
+    @property
+    def sample_count(self) -> int:
+        return self.draws or self.draws_for(1.0)
+
+    def draws_for(self, outage: float) -> int:
+        """Enough draws to see this outage well, as far as memory allows."""
+        wanted = max(DEFAULT_DRAWS, math.ceil(WANTED_OUTAGES / outage))
+        return max(1, min(wanted, _MOST_ENTRIES // (self.width * math.prod(self.size))))
+
+    def design_samples(self) -> Matrices:
+        return _design_samples(self)
+
+
+@lru_cache(maxsize=1)
+def _design_samples(channel: Drawn) -> Matrices:
+    (tx, rx), count = channel.size, channel.sample_count
+    entries = channel.width * rx * tx
+    if count * entries > _ENTRIES_ALLOWED:
+        raise InputError(
+            f"draws = {count:,} would take {count * entries / 2**27:.3g} GiB on this link ({channel.description}):"
+            f" it may be at most {_ENTRIES_ALLOWED // entries:,}"
+        )
+    rng, samples = np.random.default_rng(_DESIGN_SEED), np.empty((count, channel.width, rx, tx), np.complex64)
+    for part in chunks(count, entries):
+        samples[part] = channel.draw(rng, part.stop - part.start)
+    samples.flags.writeable = False
+    return samples
+
+
+def white(rng: np.random.Generator, *shape: int) -> Matrices:
+    """Independent CN(0, 1) entries."""
+    return (rng.standard_normal((*shape[:-1], 2 * shape[-1])) * math.sqrt(0.5)).view(complex)
 
 
 @dataclass(frozen=True)
@@ -72,6 +152,7 @@ class Stages(Channel):
     shapes: tuple[float, ...]
     kind = "stages"
     accuracy = "exact"
+    has_matrix = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shapes", checked_numbers("shapes", self.shapes, MAX_TX, 1.0, MAX_SHAPE))

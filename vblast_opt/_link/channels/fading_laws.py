@@ -7,9 +7,8 @@ are sampled. That reaches outages which no count could.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +21,7 @@ from .correlation import Correlation, correlation_matrix, is_correlated, reorder
 from .stage_gains import stage_gains
 
 DEFAULT_FIT_OUTAGE = 3e-3
+FIT_RANGE = (1e-100, 0.1)
 MAX_STREAMS = 64
 MAX_ENTRIES = 8192
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 20_000
@@ -32,9 +32,8 @@ _SPREAD = 1.1
 _MOST_STEPS = 30
 
 
-@dataclass(frozen=True)
-class Fading:
-    """H = √(K/(K + 1)) · ones + √(1/(K + 1)) · A W Bᴴ, with W white, A Aᴴ and B Bᴴ the rx and tx correlations."""
+class Kronecker(NamedTuple):
+    """All that the gains' distributions depend on."""
 
     tx: int
     rx: int
@@ -43,23 +42,34 @@ class Fading:
     tx_correlation: Correlation | None
 
 
-def fading_laws(fading: Fading, outage: float, order: Order | None) -> Laws:
-    """For each stream, the gamma law that has the level and the slope of its true law where that is `outage`."""
-    if order is None or not is_correlated(fading.tx_correlation):
-        by_place = _first_laws(fading, outage, fading.tx)
-    else:
-        # A stream's law depends only on which streams come after it, so that many orders share it.
-        by_place = []
-        for place, stream in enumerate(order):
+def fading_laws(fading: Kronecker, outages: tuple[float, ...], order: Order | None) -> Laws:
+    """For each stream, the gamma distribution with the level and the slope of its true one at its own outage."""
+    sequence, laws = order or range(fading.tx), np.empty((2, fading.tx))
+    for place, stream in enumerate(sequence):
+        if order is None or not is_correlated(fading.tx_correlation):
+            laws[:, stream] = _law(fading, place, outages[stream])
+        else:
+            # A stream's gain depends only on which streams come after it, so that many orders have it in common.
             kept = (stream, *sorted(order[place + 1 :]))
             correlation = reordered_correlation(fading.tx_correlation, kept, fading.tx)
-            by_place += _first_laws(replace(fading, tx=len(kept), tx_correlation=correlation), outage, 1)
-    return Laws(*np.array(by_place)[np.argsort(order or range(fading.tx))].T)
+            laws[:, stream] = _law(fading._replace(tx=len(kept), tx_correlation=correlation), 0, outages[stream])
+    return Laws(*laws)
 
 
 @lru_cache(maxsize=4096)
-def _first_laws(fading: Fading, outage: float, streams: int) -> list[tuple[float, float]]:
-    """The shape and ln scale of the first streams."""
+def _law(fading: Kronecker, stream: int, outage: float) -> tuple[float, float]:
+    """The shape and ln scale of one stream."""
+    h, own, mixing, variances, log_gains = _drawn(fading)
+    known = h[: len(h) if stream < fading.tx - 1 else 1, :, stream:].copy()
+    known[:, :, 0] -= own[: len(known), :, stream] * mixing[stream]
+    log_volumes = log_gains[: len(known), stream + 1 :].sum(axis=1)
+    transform = partial(_log_transforms, known, variances * abs(mixing[stream]) ** 2, log_volumes)
+    return _matched_law(transform, np.exp(log_gains[:, stream]), outage)
+
+
+@lru_cache(maxsize=1)
+def _drawn(fading: Kronecker) -> tuple[NDArray[Any], ...]:
+    """Matrices, each column's own part and its weight, the antennas' variances, and the ln of the stage gains."""
     tx, rx, scattered = fading.tx, fading.rx, 1 / (fading.rician_k + 1)
     # In the eigenvectors of the receive correlation, which no gain depends on, the antennas are independent.
     spectrum, basis = np.linalg.eigh(correlation_matrix(fading.rx_correlation or 0.0, rx))
@@ -70,16 +80,7 @@ def _first_laws(fading: Fading, outage: float, streams: int) -> list[tuple[float
     white = np.random.default_rng(0).standard_normal((draws, rx, 2 * tx)).view(complex)
     own = white * np.sqrt(spectrum * scattered / 2)[:, None]
     h = line_of_sight + own @ mixing
-    log_gains = np.log(stage_gains(h))
-
-    laws = []
-    for stream in range(streams):
-        known = h[: draws if stream < tx - 1 else 1, :, stream:].copy()
-        known[:, :, 0] -= own[: len(known), :, stream] * mixing[stream, stream]
-        variances = spectrum * scattered * abs(mixing[stream, stream]) ** 2
-        transform = partial(_log_transforms, known, variances, log_gains[: len(known), stream + 1 :].sum(axis=1))
-        laws.append(_matched_law(transform, np.exp(log_gains[:, stream]), outage))
-    return laws
+    return h, own, mixing.diagonal(), spectrum * scattered, np.log(stage_gains(h))
 
 
 def _log_transforms(known: NDArray[Any], variances: Floats, log_volumes: Floats, s: float) -> Floats:

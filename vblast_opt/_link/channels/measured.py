@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ... import _validation as validation
 from ..._errors import InputError
 from ..._validation import Floats
-from .channel import Channel, Laws, Order, size_in_words
+from .channel import Channel, Laws, Matrices, Order, size_in_words
 from .screening import FEWEST_SAMPLES, Screening, screen
 from .stage_gains import stage_gains
 from .tail_fit import TailFit, fit_tail, laws_of
@@ -74,6 +74,9 @@ class Measured(Channel):
     def reordered(self, order: Order) -> Self:
         return replace(self, samples=np.take(self.samples, order, axis=2))
 
+    def design_samples(self) -> Matrices:
+        return self.samples[:, None]
+
     @cached_property
     def rank_deficient(self) -> int:
         """How many samples leave some stream no gain at all."""
@@ -113,7 +116,7 @@ class Measured(Channel):
             if fit.free_shape < 1 and not fit.clearly_below_one
         ]
 
-    def too_few_for(self, outage: float) -> str | None:
+    def beyond_fit(self, outage: float) -> str | None:
         """A caution, if so rare an outage would hardly show among the samples."""
         if outage * len(self.samples) >= _FEWEST_EVENTS:
             return None

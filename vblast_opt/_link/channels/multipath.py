@@ -40,6 +40,7 @@ class Multipath(Channel):
     block: int
     kind = "equalizer"
     accuracy = "bound"
+    has_matrix = False
 
     def __post_init__(self) -> None:
         powers = checked_numbers("profile", self.profile, MAX_DELAY, -math.inf, 1e300)

@@ -1,0 +1,90 @@
+"""Flat Gaussian fading: Rayleigh, and with a line of sight or receive correlation."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .channel import Drawn, Laws, Matrices, Order, size_in_words, white
+from .correlation import Correlation, correlation_matrix, is_correlated, log_nulling_losses, reordered_correlation
+from .fading_laws import DEFAULT_FIT_OUTAGE, Kronecker, fading_laws
+
+
+@dataclass(frozen=True)
+class Fading(Drawn):
+    """H = √(K/(K + 1)) · ones + √(1/(K + 1)) · A W Bᴴ, with W white, A Aᴴ and B Bᴴ the rx and tx correlations."""
+
+    tx: int
+    rx: int
+    tx_correlation: Correlation | None = None
+    rx_correlation: Correlation | None = None
+    rician_k: float = 0.0
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.tx, self.rx
+
+    @property
+    def description(self) -> str:
+        kind = f"Rician, K = {self.rician_k:g}" if self.rician_k else "Rayleigh"
+        words = [f"{size_in_words(self.tx, self.rx)} {kind}"]
+        for side, value in (("tx", self.tx_correlation), ("rx", self.rx_correlation)):
+            if is_correlated(value):
+                words.append(f"{side} correlation " + ("matrix" if isinstance(value, tuple) else f"{value:g}"))
+        return ", ".join(words)
+
+    def reordered(self, order: Order) -> Self:
+        return replace(self, tx_correlation=reordered_correlation(self.tx_correlation, order, self.tx))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Matrices:
+        h = white(rng, count, 1, self.rx, self.tx)
+        if self.rx_correlation:
+            h = np.linalg.cholesky(correlation_matrix(self.rx_correlation, self.rx)) @ h
+        if self.tx_correlation:
+            h = h @ np.linalg.cholesky(correlation_matrix(self.tx_correlation, self.tx)).conj().T
+        return (math.sqrt(self.rician_k) + h) / math.sqrt(self.rician_k + 1)
+
+
+@dataclass(frozen=True)
+class Rayleigh(Fading):
+    """No line of sight and no receive correlation: the stage gains are gamma, and independent."""
+
+    accuracy = "exact"
+
+    def laws(self, order: Order | None) -> Laws:
+        if order is not None:
+            return Laws(*(values[np.argsort(order)] for values in self.reordered(order).laws(None)))
+        shapes = np.arange(self.rx - self.tx + 1.0, self.rx + 1)
+        if self.tx_correlation is None:
+            return Laws(shapes, np.zeros(self.tx))
+        return Laws(shapes, log_nulling_losses(self.tx_correlation, self.tx))
+
+    def linear_laws(self) -> Laws:
+        inverse = np.linalg.inv(correlation_matrix(self.tx_correlation or 0.0, self.tx))
+        return Laws(np.full(self.tx, self.rx - self.tx + 1.0), -np.log(inverse.diagonal().real) + 0.0)
+
+
+@dataclass(frozen=True)
+class Rician(Fading):
+    """With a line of sight or receive correlation. Each stage gain is fitted where its outage is `fit_outage`."""
+
+    fit_outage: float | tuple[float, ...] = DEFAULT_FIT_OUTAGE
+    accuracy = "fit"
+
+    @property
+    def fit_outages(self) -> tuple[float, ...]:
+        return self.fit_outage if isinstance(self.fit_outage, tuple) else (self.fit_outage,) * self.tx
+
+    def laws(self, order: Order | None) -> Laws:
+        fading = Kronecker(self.tx, self.rx, self.rician_k, self.rx_correlation, self.tx_correlation)
+        return fading_laws(fading, self.fit_outages, order)
+
+    def beyond_fit(self, outage: float) -> str | None:
+        least, most = min(self.fit_outages), max(self.fit_outages)
+        if least / 100 <= min(outage, 0.1) <= most * 100:
+            return None
+        return (
+            f"An outage of {outage:.2g} is extrapolated from gain laws fitted near {most:g}. Give the link"
+            f" fit_outage = {min(max(outage, 1e-100), 0.1):.0e} to fit them there."
+        )
