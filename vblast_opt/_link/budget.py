@@ -35,8 +35,8 @@ def settled_budget(given: Mapping[str, Any], before: Implied | None) -> dict[str
     """
     if missing := [name for name in BUDGET_FIELDS[:3] if given[name] is None]:
         raise InputError(
-            f"a link budget needs power_dbm, path_loss_db and bandwidth_hz, and this link lacks {' and '.join(missing)}:"
-            " make it with Link.from_budget"
+            f"a link budget needs power_dbm, path_loss_db and bandwidth_hz, and this link lacks"
+            f" {' and '.join(missing)}: make it with Link.from_budget"
         )
     if given["unit"] != "bit":
         raise InputError("unit cannot be chosen on a link with a budget: its rates are in Mbit/s")

@@ -12,10 +12,10 @@ from .channels.channel import MAX_RX, MAX_TX, Channel, Drawn, checked_numbers, c
 from .channels.correlation import checked_correlation, is_correlated
 from .channels.fading_laws import FIT_RANGE, MAX_ENTRIES, MAX_STREAMS
 from .channels.screening import FEWEST_SAMPLES
-from .units import MAX_DB, UNITS
+from .units import DEFAULT_UNIT, MAX_DB, UNITS
 
 MAX_RICIAN_K = 1e6
-MAX_INTERFERERS = 256
+MAX_SIGNALS, MAX_SIGNALS_CODED = 128, 64  # at an MMSE receiver, whose outage takes memory in their cube
 RECEIVERS = ("zf", "mmse")
 FADING_FIELDS = ("tx_correlation", "rx_correlation", "rician_k")
 _WIDEST_INTERFERER_DB = 300.0
@@ -30,7 +30,7 @@ class LinkFields:
     snr_db: float
     _: KW_ONLY
     gap_db: float = 0.0
-    unit: str = "nat"
+    unit: str = DEFAULT_UNIT
     gains_db: Any = None
     tx_correlation: Any = None
     rx_correlation: Any = None
@@ -87,7 +87,7 @@ def _interferers(value: Any, link: LinkFields) -> tuple[float, ...] | None:
     levels = value if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) else [value]
     if not len(levels):
         return None
-    return checked_numbers("interferers_db", levels, MAX_INTERFERERS, -_WIDEST_INTERFERER_DB, _WIDEST_INTERFERER_DB)
+    return checked_numbers("interferers_db", levels, MAX_SIGNALS, -_WIDEST_INTERFERER_DB, _WIDEST_INTERFERER_DB)
 
 
 def _csi_error(value: Any, link: LinkFields) -> float:
@@ -150,6 +150,13 @@ def _check_combination(link: LinkFields) -> None:
             )
         if link.interferers_db:
             raise InputError("interferers_db needs receiver='mmse': zero-forcing nulls only the link's own streams")
+    elif (signals := tx + len(link.interferers_db or ())) > (
+        MAX_SIGNALS_CODED if link.codeword_length else MAX_SIGNALS
+    ):
+        raise InputError(
+            f"with receiver='mmse', tx and the interferers may number at most {MAX_SIGNALS} together, or"
+            f" {MAX_SIGNALS_CODED} with codeword_length, but number {signals}"
+        )
     if link.csi_error and link.pilots:
         raise InputError("give csi_error or pilots, not both: each sets the error of the channel estimate")
     if (tx > MAX_STREAMS or tx * rx > MAX_ENTRIES) and is_rician(link):

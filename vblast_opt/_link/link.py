@@ -116,7 +116,13 @@ class Link(LinkFields):
 
     @classmethod
     def from_channels(
-        cls, h: ArrayLike, snr_db: float, *, normalize: bool = True, tail: float = DEFAULT_TAIL, **options: Any
+        cls,
+        h: ArrayLike,
+        snr_db: float | None = None,
+        *,
+        normalize: bool = True,
+        tail: float = DEFAULT_TAIL,
+        **options: Any,
     ) -> "Link":
         """A link whose laws are fitted to the lowest `tail` of the stage gains of samples `h`, shaped (..., rx, tx)."""
         channel = Measured.of(h, normalize, tail)

@@ -53,6 +53,6 @@ def link_from_data(data: Any) -> Link:
 
 def _plain(value: Any) -> Any:
     if not isinstance(value, tuple):
-        return value
+        return str(value) if isinstance(value, str) else value
     array = np.array(value)
     return {"real": array.real.tolist(), "imag": array.imag.tolist()} if np.iscomplexobj(array) else array.tolist()

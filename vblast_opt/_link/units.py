@@ -15,6 +15,13 @@ UNITS = ("nat", "bit")
 NEPERS_PER_DB = math.log(10) / 10
 
 
+class _Unstated(str):
+    """The unit of a user who chose none. It equals the one that they could have chosen."""
+
+
+DEFAULT_UNIT = _Unstated("nat")
+
+
 class Units(NamedTuple):
     """A user's power is α times `power_per_alpha`. A user's rate times `nats_per_rate` is in nat/s/Hz."""
 
@@ -23,10 +30,12 @@ class Units(NamedTuple):
     """In extended precision, because an outage of diversity order k magnifies its rounding k times."""
     power_unit: str
     rate_unit: str
+    is_stated: bool = True
 
     @classmethod
     def plain(cls, unit: str) -> Self:
-        return cls(1.0, np.log(np.longdouble(2)) if unit == "bit" else np.longdouble(1), "", f"{unit}/s/Hz")
+        nats = np.log(np.longdouble(2)) if unit == "bit" else np.longdouble(1)
+        return cls(1.0, nats, "", f"{unit}/s/Hz", not isinstance(unit, _Unstated))
 
     @classmethod
     def physical(cls, watts_per_stream: float, bandwidth_hz: float) -> Self:
