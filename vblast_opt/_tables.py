@@ -11,6 +11,7 @@ from ._text import printable_line
 
 _WIDTH = 100
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_SIGNS = "times le ge approx pm infty"
 _LATEX_ESCAPES = {
     **{letter: "\\" + letter for letter in "&%$#_{}"},
     "\\": r"\textbackslash{}",

@@ -62,7 +62,7 @@ def test_an_outage_below_the_smallest_float_is_printed():
 
 
 def test_the_printed_gap_is_never_below_the_proven_one(solution):
-    assert "proven gap 2e-04" in str(dataclasses.replace(solution, gap=1.2e-4))
+    assert "optimality gap 2e-04" in str(dataclasses.replace(solution, gap=1.2e-4))
 
 
 def test_silent_streams_show_as_off():

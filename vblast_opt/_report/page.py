@@ -15,7 +15,8 @@ from .._files.problem_file import ProblemFile
 from .._problem.closed_form import ClosedForm
 from .._results import channel_check
 from .._results.solution import Solution
-from .._results.summary import summarize
+from .._results.stream_table import checked_columns, constraint_table, stream_table
+from .._results.summary import facts, heading
 from .._simulation.result import Simulation
 from .._text import probability_text
 from .._version import __version__
@@ -41,11 +42,12 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         warnings.simplefilter("ignore", VBlastWarning)  # they would be about problems that the user did not pose
         curves = trace_curves(solution, lambda link: declare(source.statement, link, {}), options)
         remarks = remarks_on_constraints(solution, options)
-    summary, charts = summarize(solution), draw_charts(solution, curves, simulation, objective_name(solution))
+    table, binding = stream_table(solution, checked_columns(solution, None)), constraint_table(solution)[0]
+    charts = draw_charts(solution, curves, simulation, objective_name(solution))
     title = source.title or (Path(source.origin).stem if source.origin else "Power and rate allocation")
-    *streams, total = summary.streams.rows
+    *streams, total = table.rows
     parts = [
-        f"<header><h1>{markup.text(title)}</h1>{markup.paragraph(summary.title, 'aside')}",
+        f"<header><h1>{markup.text(title)}</h1>{markup.paragraph(heading(solution), 'aside')}",
         _headline(solution),
         *(markup.paragraph(note, "note") for note in solution.notes),
         "</header>",
@@ -53,16 +55,18 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         markup.section(
             "Allocation",
             markup.figures((charts["power"], "Each stream's power"), (charts["rate"], "Each stream's rate")),
-            markup.long_table(summary.streams.header, streams, total),
+            markup.long_table(table.header, streams, total),
             markup.paragraph(
                 "δ is the outage's change, in %, when that stream's power or rate is off by 1 %.", "aside"
             ),
-            markup.folded("All figures", markup.definitions(((k, markup.text(v)) for k, v in summary.facts), "facts")),
+            markup.folded(
+                "All figures", markup.definitions(((k, markup.text(v)) for k, v in facts(solution)), "facts")
+            ),
         ),
         markup.section(
             "What each constraint costs",
             markup.definitions(((name, markup.text(words)) for name, words in remarks), "remarks"),
-            markup.table(summary.constraints.header, summary.constraints.rows) if summary.constraints.rows else "",
+            markup.table(binding.header, binding.rows) if binding.rows else "",
             markup.paragraph(
                 "The sentences come from solving again with that one change. A multiplier is the slope at the optimum: "
                 "how much the objective improves per unit that the constraint is loosened.",

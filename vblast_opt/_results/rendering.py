@@ -1,21 +1,77 @@
-"""A solution's summary as plain text, HTML and LaTeX."""
+"""A solution as plain text, HTML and LaTeX."""
 
+import re
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+from .. import _validation as validation
+from .._errors import InputError
+from .._link.parts import parts_of
 from .._tables import Sheet, Table
-from .summary import Summary
+from .._text import probability_text
+from . import summary
+from .quantities import objective_quantity
+from .stream_table import MULTIPLIERS, SENSITIVITIES, checked_columns, constraint_table, stream_table
+from .summary import Result, declaration_of
+
+Columns = Iterable[str] | None
+_MOST_DIGITS = 15
 
 
-def _sheet(summary: Summary) -> Sheet:
-    tables = [Table((), summary.facts, left=(0, 1)), summary.streams, summary.constraints]
-    return Sheet([summary.title], tables, remarks=summary.remarks)
+def as_text(solution: Result, columns: Columns = None) -> str:
+    return _sheet(solution, columns).text()
 
 
-def as_text(summary: Summary) -> str:
-    return _sheet(summary).text()
+def as_html(solution: Result) -> str:
+    return _sheet(solution, None).html()
 
 
-def as_html(summary: Summary) -> str:
-    return _sheet(summary).html()
+def as_latex(
+    solution: Result,
+    *,
+    caption: str | None = None,
+    label: str = "tab:allocation",
+    columns: Columns = None,
+    digits: int = 3,
+) -> str:
+    """By default without the sensitivities, so that the table fits one column."""
+    digits = validation.whole("digits", digits, 1, _MOST_DIGITS)
+    if not isinstance(caption, str | None):
+        raise InputError(f"caption must be text, not {reprlib.repr(caption)}")
+    if not isinstance(label, str) or not re.fullmatch(r"[\w:.+/-]+", label, re.ASCII):
+        raise InputError(
+            f"label may hold only letters, digits and : _ . + / -, as in 'tab:apra', not {reprlib.repr(label)}"
+        )
+    names = [name for name in checked_columns(solution, columns) if columns is not None or name not in SENSITIVITIES]
+    tables = [stream_table(solution, names, digits)]
+    tables += [constraint_table(solution, digits)[0]] if MULTIPLIERS in names else []
+    troubles = [note for note in solution.notes if getattr(note, "is_trouble", False)]
+    return Sheet([_caption(solution, digits) if caption is None else caption], tables, troubles).latex(label)
 
 
-def as_latex(summary: Summary) -> str:
-    return _sheet(summary).latex("tab:allocation")
+def _sheet(solution: Result, columns: Any) -> Sheet:
+    names = checked_columns(solution, columns)
+    tables, remarks = [Table((), summary.facts(solution), left=(0, 1)), stream_table(solution, names)], []
+    if MULTIPLIERS in names:
+        constraints, remarks = constraint_table(solution)
+        tables.append(constraints)
+    return Sheet([summary.heading(solution)], tables, solution.notes, remarks)
+
+
+def _caption(solution: Result, digits: int) -> str:
+    declaration, parts = declaration_of(solution), parts_of(solution.link)
+    objective, aim = objective_quantity(declaration), getattr(declaration, "title", None) or summary.asked(solution)
+    kinds = {
+        "exact": "outage is",
+        "fit": "fitted outage is",
+        "bound": "outage is at most",
+        "sampled": "sampled outage is",
+    }
+    kind = kinds[parts.accuracy] if solution.model == "exact" else "approximate outage is"
+    found = f"The {kind} {probability_text(solution.log_outage, digits)}"
+    if declaration.objective is not declaration.outage:
+        name = "objective" if objective.is_users else objective.name
+        found += f", and the {name} is {objective.text(solution.objective, digits)}"
+    doubt = "" if solution.status == "optimal" else " The allocation is not proven optimal."
+    return f"{aim[0].upper()}{aim[1:].rstrip('.')}: {summary.setting(solution.link)}. {found}.{doubt}"

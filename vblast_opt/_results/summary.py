@@ -1,103 +1,132 @@
-"""What a solution shows, as rows of text, before any choice of plain text, HTML or LaTeX."""
+"""What a solution says about itself: what was asked, what was assumed, and what was found."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._tables import Table
-from .._text import printable_line, probability_text
+from .._link.channels.measured import Measured
+from .._link.link import Link
+from .._link.parts import parts_of
+from .._text import in_words, probability_text
+from .quantities import Quantity, objective_quantity
+from .stream_table import stream_variables
 
-_MAX_BINDING = 24
-_MAX_VALUES = 8
-
-
-class Summary(NamedTuple):
-    title: str
-    facts: list[tuple[str, str]]
-    streams: Table
-    constraints: Table
-    remarks: list[str]
+Result = Any
 
 
-def summarize(solution: Any) -> Summary:
-    """`solution` is a `Solution`, which imports this module."""
-    link = solution.link
-    model = {"exact": "exact", "fit": "fitted", "bound": "bounded"}[link._accuracy]
-    model = model if solution.model == "exact" else "approximate"
-    title = f"{link._description} at {link.snr_db:g} dB, {model} outage"
-    constraints, remarks = _constraints(solution)
-    remarks += [f"Note: {note}" for note in solution.notes]
-    return Summary(title, _facts(solution), _streams(solution), constraints, [printable_line(line) for line in remarks])
+def declaration_of(solution: Any) -> Any:
+    return solution._declaration
 
 
-def _rounded_up(gap: float) -> float:
-    """To one digit, so that the printed bound is still a bound."""
-    unit = 10.0 ** math.floor(math.log10(gap)) if gap else 1.0
-    return math.ceil(gap / unit) * unit
+_MOST_VALUES = 8
+_WORTH = {"exact": "exact outage", "fit": "fitted outage", "bound": "bounded outage", "sampled": "outage from samples"}
 
 
-def _facts(solution: Any) -> list[tuple[str, str]]:
-    declaration = solution._declaration
-    proof = f"proven gap {_rounded_up(solution.gap):.0e}" if math.isfinite(solution.gap) else "no bound on the gap"
-    facts = [("status", f"{solution.status} ({proof})")]
-    is_outage = declaration.objective is declaration.outage
-    aim = "least outage" if is_outage else f"{solution.objective:.7g} ({declaration.sense[:-2]}sed)"
-    label = "outage at most" if solution.link._accuracy == "bound" else "outage"
-    facts += [("objective", aim), (label, probability_text(solution.log_outage, digits=7))]
-    facts.append(("bit error rate", f"about {solution.ber:.2e}" if solution.ber else "about half the outage"))
+def heading(solution: Result) -> str:
+    parts = parts_of(solution.link)
+    worth = _WORTH[parts.accuracy] if solution.model == "exact" else "approximate outage"
+    if worth == _WORTH["exact"] and not parts.has_independent_streams:
+        worth = "streams taken as independent"
+    return f"{setting(solution.link)}, {worth}"
+
+
+def setting(link: Link) -> str:
+    parts = parts_of(link)
+    return f"{parts.description} at {link.snr_db:.{4 if parts.units.has_budget else 6}g} dB"
+
+
+def asked(solution: Result) -> str:
+    """As in "least outage at a total rate of 8 nat/s/Hz"."""
+    declaration, units = declaration_of(solution), parts_of(solution.link).units
+    recipe, quantity = declaration.recipe, objective_quantity(declaration)
+    words = f"{'least' if declaration.sense == 'minimize' else 'greatest'} {quantity.name.removesuffix(' probability')}"
+    if quantity.is_users or quantity.name.startswith(("least", "worst")):
+        words = f"{declaration.sense.replace('z', 's')} {'' if quantity.is_users else 'the '}{quantity.name}"
+    if recipe and recipe.name == "uniform":
+        words = "equal powers and rates"
+    targets = []
+    # A target that is a parameter is listed with the others.
+    if recipe and isinstance(recipe.total_rate, float | int):
+        targets.append(f"a total rate of {recipe.total_rate:.6g} {units.rate_unit}")
+    if recipe and isinstance(recipe.max_outage, float):
+        targets.append(f"an outage of at most {recipe.max_outage:g}")
+    return f"{words} at {in_words(targets)}" if targets else words
+
+
+def chosen(solution: Result) -> str:
+    """What the problem leaves free."""
+    declaration = declaration_of(solution)
+    free = [f"{name}s" for name in ("power", "rate") if not getattr(declaration, name).is_constant()]
+    if table := declaration.rate_table:
+        free[-1] += f" from 5G NR table {table.name[-1]}" if table.name else " from a list"
+    return in_words(free) if free else "nothing"
+
+
+def _receiver(solution: Result) -> str:
+    receiver = parts_of(solution.link).receiver
+    kind = "MMSE" if receiver.mmse else "zero-forcing"
+    words = [f"{kind} with cancellation" if receiver.cancel else f"linear {kind}"]
+    words.append("estimated channel" if receiver.is_estimated else "known channel")
+    if receiver.interferers_db:
+        words.append(f"interferers at {_listed(receiver.interferers_db)} dB")
+    return ", ".join(words)
+
+
+def _codes(solution: Result) -> str:
+    code, table = parts_of(solution.link).code, declaration_of(solution).rate_table
+    if table and getattr(table, "curves", None):
+        return "by their BLER curves" + f", gap to capacity {code.gap_db:g} dB" * bool(code.gap_db)
+    length = f"{code.codeword_length:,} symbols long" if code.codeword_length else "long"
+    return f"{length}, gap to capacity {code.gap_db:g} dB"
+
+
+def facts(solution: Result) -> list[tuple[str, str]]:
+    link, declaration = solution.link, declaration_of(solution)
+    parts, objective = parts_of(link), objective_quantity(declaration)
+    rows = [("asked", asked(solution)), ("chosen", chosen(solution))]
+    rows += [("receiver", _receiver(solution)), ("codes", _codes(solution))]
+    if parts.units.has_budget:
+        budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
+        rows.append(("budget", f"{budget}, noise figure {link.noise_figure_db or 0:g} dB"))
+    rows.append(("status", f"{solution.status} ({_proof(solution.gap)})"))
+    if declaration.objective is not declaration.outage and not (objective.name == "throughput" and objective.unit):
+        rows.append(("objective" if objective.is_users else objective.name, objective.text(solution.objective, 7)))
+    rows.append(("outage at most" if parts.accuracy == "bound" else "outage", probability_text(solution.log_outage, 7)))
     if solution.model != "exact":
-        facts.append(("exact outage", f"{solution.exact_outage:.6e}"))
+        rows.append(("exact outage", f"{solution.exact_outage:.6e}"))
     if solution.counted_outage is not None:
-        low, high = solution.counted_interval
-        label = "counted outage" if hasattr(solution.link.channel, "samples") else "simulated outage"
-        facts.append((label, f"{solution.counted_outage:.3e} (95 % interval {low:.3e} to {high:.3e})"))
+        label = "outage on the samples" if isinstance(parts.channel, Measured) else "simulated outage"
+        rows.append((label, _with_interval(solution.counted_outage, solution.counted_interval)))
+    throughput = solution.rate.sum() * (1 - min(solution.outage, 1))
+    rows.append(("throughput", Quantity("", parts.units.rate_unit).text(throughput, 7)))
     if solution.continuous_objective is not None:
-        facts.append(("with continuous rates", f"{solution.continuous_objective:.7g}"))
-    if solution.link.order:
-        facts.append(("decoding order", ", ".join(map(str, solution.link.order))))
-    for name, value in {**solution.parameters, **solution.variables}.items():
-        entries = np.ravel(value)
-        shown = ", ".join(f"{entry:.6g}" for entry in entries[:_MAX_VALUES])
-        facts.append((printable_line(name), shown + ", ..." * (len(entries) > _MAX_VALUES)))
-    return facts
+        best = solution.continuous_objective
+        text = f"outage {best:.6e}" if declaration.objective is declaration.outage else objective.text(best, 7)
+        rows.append(("with continuous rates", text))
+    in_columns = stream_variables(solution)
+    named = [*solution.parameters.items(), *(item for item in solution.variables.items() if item[0] not in in_columns)]
+    return rows + [(name, _listed(value)) for name, value in named]
 
 
-def _streams(solution: Any) -> Table:
-    columns = {
-        "stream": [*map(str, range(solution.link.tx)), "total"],
-        "power": [f"{value:.6g}" for value in (*solution.power, solution.power.sum())],
-        f"rate ({solution.link.unit}/s/Hz)": [f"{value:.6g}" for value in (*solution.rate, solution.rate.sum())],
-    }
-    if solution.mcs is not None:
-        columns["MCS"] = [*("-" if index is None else str(index) for index in solution.mcs), ""]
-    sending = {
-        "outage": [f"{value:.3e}" if value else "< 1e-308" for value in solution.stream_outage],
-        "δ power": [f"{value:.3g}" for value in solution.power_sensitivity],
-        "δ rate": [f"{value:.3g}" for value in solution.rate_sensitivity],
-    }
-    for heading, cells in sending.items():
-        silent = "off" if heading == "outage" else "-"
-        columns[heading] = [*(cell if on else silent for cell, on in zip(cells, solution.active, strict=True)), ""]
-    return Table.of_columns(columns)
+def _proof(gap: float) -> str:
+    """The gap is rounded up to one digit, so that the printed bound is still a bound."""
+    if not math.isfinite(gap):
+        return "no bound on the optimality gap"
+    unit = 10.0 ** math.floor(math.log10(gap)) if gap else 1.0
+    return f"proven optimality gap {math.ceil(gap / unit) * unit:.0e}"
 
 
-def _constraints(solution: Any) -> tuple[Table, list[str]]:
-    """The binding constraints, most effective first, and remarks on the rest."""
-    binding, slack = [], []
-    for name in solution._declaration.constraints:
-        values, effects = np.asarray(solution.multipliers[name]), np.asarray(solution.effects[name])
-        entries = [tuple(index) for index in np.argwhere((values != 0) | (effects != 0)).tolist()]
-        slack += [] if entries else [name]
-        for index in entries:
-            label = printable_line(name) + (str(list(index)) if index else "")
-            binding.append((label, float(values[index]), float(effects[index])))
-    binding.sort(key=lambda row: (-float(f"{abs(row[2]):.9g}"), -float(f"{abs(row[1]):.9g}")))
-    rows: list[tuple[str, ...]] = [(label, f"{value:.6e}", f"{effect:.3g} %") for label, value, effect in binding]
-    remarks = (
-        [f"{len(rows) - _MAX_BINDING} more binding rows are in `multipliers`."] if len(rows) > _MAX_BINDING else []
-    )
-    condition = "" if solution.mcs is None else " while the rates stay fixed"
-    remarks += [f"No gain from loosening{condition}: {', '.join(slack)}."] if slack else []
-    label = "multiplier" if solution.mcs is None else "multiplier at fixed rates"
-    return Table(("binding constraint", label, "gain per 1 % looser"), rows[:_MAX_BINDING]), remarks
+def _with_interval(value: float, interval: Any) -> str:
+    low, high = interval
+    return f"{value:.3e} (95 % interval {low:.3e} to {high:.3e})"
+
+
+def _listed(value: Any) -> str:
+    entries = np.ravel(value)
+    return ", ".join(f"{entry:.6g}" for entry in entries[:_MOST_VALUES]) + ", ..." * (len(entries) > _MOST_VALUES)
+
+
+def summarize(solution: Result) -> Result:
+    """Until Solution calls the writers directly."""
+    return solution

@@ -1,0 +1,90 @@
+"""What numbers are called and in which unit, for tables, axes and sentences alike."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import cvxpy as cp
+import numpy as np
+
+from .._declaration.declaration import Declaration
+from .._errors import InputError
+from .._link.parts import parts_of
+from .._validation import Floats
+
+RELATIVE = "1 = nominal"
+"""The unit of power on a link with no budget: 1 is the power at which a stream has the link's SNR."""
+_LONGEST_NAME = 70
+_USUAL = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
+_OF_ALL_STREAMS = {cp.Sum: "total", cp.max: "peak", cp.min: "least"}
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str = ""
+    is_users: bool = False
+    """Whether the name is the user's own, and so keeps its letter case."""
+
+    @classmethod
+    def of_power(cls, name: str, unit: str) -> Self:
+        return cls(name, unit or RELATIVE)
+
+    @classmethod
+    def shared(cls, quantities: Sequence[Self], what: str) -> Self:
+        """The one under which several can be drawn together."""
+        if len({quantity.unit for quantity in quantities}) > 1:
+            found = " and ".join(dict.fromkeys(quantity.label() for quantity in quantities))
+            raise InputError(f"{what} must have one unit to share an axis, but is {found}")
+        return quantities[0]._replace(name=" or ".join(dict.fromkeys(quantity.name for quantity in quantities)))
+
+    def shown(self) -> Self:
+        """Watts are shown in dBm."""
+        return self._replace(unit="dBm") if self.unit == "W" else self
+
+    def label(self) -> str:
+        """For an axis."""
+        is_word = re.match(r"[a-z]+(?![\w(\[])", self.name) and not self.is_users
+        name = self.name[0].upper() + self.name[1:] if is_word else self.name
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def text(self, value: float, digits: int) -> str:
+        """A value with its unit."""
+        number = f"{value:.{digits}g}"
+        if self.unit == "W" and value > 0:
+            return f"{in_dbm(value):.{2 if digits < 6 else 3}f} dBm ({number} W)"
+        return number if self.unit in ("", RELATIVE) else f"{number} {self.unit}"
+
+
+def in_dbm(watts: Floats | float) -> Floats:
+    """NaN where there is no power."""
+    return 10 * np.log10(np.where(np.greater(watts, 0), watts, np.nan)) + 30
+
+
+def objective_quantity(declaration: Declaration) -> Quantity:
+    """An objective that has no usual name is called by its own expression."""
+    objective, units = declaration.objective, parts_of(declaration.link).units
+    assert objective is not None
+    if declaration.recipe and declaration.recipe.name == "max_throughput":
+        return Quantity("throughput", units.rate_unit)
+    if objective is declaration.outage:
+        return Quantity("outage probability")
+    inner = objective.args[0] if objective.args else objective
+    if inner is declaration.stream_outage and (inner is objective or type(objective) is cp.max):
+        return Quantity("worst stream's outage")
+    if word := _OF_ALL_STREAMS.get(type(objective)):
+        if inner is declaration.power:
+            return Quantity.of_power(f"{word} power", units.power_unit)
+        if inner is declaration.rate:
+            return Quantity(f"{word} rate", units.rate_unit)
+    return Quantity(textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …"), is_users=True)
+
+
+def _as_written(expression: cp.Expression) -> str:
+    """Without the arguments and wrappers that cvxpy adds."""
+    text = re.sub(r", None, False|Approx|, \((?:1/\d+(?:, )?)+\)", "", " ".join(str(expression).split()))
+    text = re.sub(r"Promote\(([^()]*), \([\d, ]*\)\)", r"\1", text)
+    text = re.sub(r"(?<=\d)\.0\b", "", text)
+    for cvxpy_text, usual in _USUAL.items():
+        text = text.replace(cvxpy_text, usual)
+    return text

@@ -1,0 +1,127 @@
+"""A solution's two tables: its streams, and its binding constraints."""
+
+import reprlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _validation as validation
+from .._errors import InputError
+from .._link.parts import parts_of
+from .._tables import Table
+from .._validation import Floats
+from .quantities import in_dbm
+
+Result = Any
+
+
+def declaration_of(solution: Any) -> Any:
+    return solution._declaration
+
+
+SENSITIVITIES = ("power_sensitivity", "rate_sensitivity")
+MULTIPLIERS = "multipliers"
+_MOST_BINDING = 24
+_SYNONYMS = {"stream_outage": "outage", "effects": MULTIPLIERS}
+
+Column = tuple[str, list[str]]
+"""A heading, and a cell for each stream and for the total."""
+
+
+def stream_variables(solution: Result) -> dict[str, Floats]:
+    """The user's own variables that have an entry for each stream."""
+    return {name: value for name, value in solution.variables.items() if np.shape(value) == (solution.link.tx,)}
+
+
+def checked_columns(solution: Result, columns: Any) -> list[str]:
+    """By default all that the solution has."""
+    known = [*_columns(solution, None), MULTIPLIERS]
+    if columns is None:
+        return known
+    if not isinstance(columns, Iterable):
+        raise InputError(f"columns must be a list of names, such as ['power', 'rate'], not {reprlib.repr(columns)}")
+    names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else list(columns)
+    if not names:
+        raise InputError(f"columns must name at least one of {', '.join(known)}")
+    # The streams' numbers always come first.
+    given = (name if name in known else _SYNONYMS.get(str(name), name) for name in names if name != "stream")
+    return list(dict.fromkeys(validation.one_of("each of columns", name, known) for name in given))
+
+
+def stream_table(solution: Result, columns: Sequence[str], digits: int | None = None) -> Table:
+    """With `digits`, every number has that many, as in a paper."""
+    offered = _columns(solution, digits)
+    shown = [column for name in columns if name != MULTIPLIERS for column in offered[name]]
+    shown.insert(0, ("stream", [*map(str, range(solution.link.tx)), "total"]))
+    rows = list(zip(*(cells for _, cells in shown), strict=True)) if len(shown) > 1 else []
+    return Table([heading for heading, _ in shown], [row for row in rows if any(row[1:])])
+
+
+def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
+    units, number = parts_of(solution.link).units, _writer(digits, ".6g")
+
+    def summed(values: Floats, write: Callable[[float], str]) -> list[str]:
+        return [write(value) for value in (*values, values.sum())]
+
+    def while_sending(cells: Iterable[str], silent: str = "-") -> list[str]:
+        return [*(cell if sends else silent for cell, sends in zip(cells, solution.active, strict=True)), ""]
+
+    def in_decibels(watts: float) -> str:
+        return f"{in_dbm(watts):z.{2 if digits is None else max(digits - 2, 0)}f}" if watts > 0 else "-"
+
+    def probability(value: float) -> str:
+        return f"{value:.{(digits or 4) - 1}e}" if value else "< 1e-308"
+
+    columns = {"power": [("power", summed(solution.power, number))]}
+    if units.has_budget:
+        columns["power"] = [("power (dBm)", summed(solution.power, in_decibels))]
+        columns["power"] += [("power (W)", summed(solution.power, number))] if digits is None else []
+    for name, values in stream_variables(solution).items():
+        key = f"variable {name}" if name in ("power", "rate", "mcs", "outage", *SENSITIVITIES, MULTIPLIERS) else name
+        columns[key] = [(key, [*map(number, values), ""])]
+    columns["rate"] = [(f"rate ({units.rate_unit})", summed(solution.rate, number))]
+    if solution.mcs is not None:
+        columns["mcs"] = [("MCS", while_sending(map(str, solution.mcs)))]
+        table = declaration_of(solution).rate_table
+        if table.name and hasattr(table, "modulation_and_code_rate"):
+            schemes = [table.modulation_and_code_rate(index or 0) for index in solution.mcs]
+            columns["mcs"].append(("modulation", while_sending(modulation for modulation, _ in schemes)))
+            columns["mcs"].append(("code rate", while_sending(f"{rate:g}/1024" for _, rate in schemes)))
+    columns["outage"] = [("outage", while_sending(map(probability, solution.stream_outage), "off"))]
+    for name, heading in zip(SENSITIVITIES, ("δ power", "δ rate"), strict=True):
+        columns[name] = [(heading, while_sending(map(_writer(digits, ".3g"), getattr(solution, name))))]
+    return columns
+
+
+def constraint_table(solution: Result, digits: int | None = None) -> tuple[Table, list[str]]:
+    """The binding constraints, most effective first, and remarks on the rest."""
+    binding, slack = [], []
+    for name in declaration_of(solution).constraints:
+        values, effects = np.asarray(solution.multipliers[name]), np.asarray(solution.effects[name])
+        entries = [tuple(index) for index in np.argwhere((values != 0) | (effects != 0)).tolist()]
+        slack += [] if entries else [name]
+        binding += [(name + (str(list(at)) if at else ""), float(values[at]), float(effects[at])) for at in entries]
+    binding.sort(key=lambda row: (-float(f"{abs(row[2]):.9g}"), -float(f"{abs(row[1]):.9g}")))
+    price, percentage = _writer(digits, ".6e"), _writer(digits, ".3g")
+    rows = [(label, price(value), f"{percentage(effect)} %") for label, value, effect in binding]
+    remarks = [f"{len(rows) - _MOST_BINDING} more binding rows are in `multipliers`."] * (len(rows) > _MOST_BINDING)
+    if rows and parts_of(solution.link).units.has_budget:
+        remarks.append("In the multipliers, powers are in W and rates in Mbit/s.")
+    if slack and solution.mcs is None:
+        remarks.append(f"No gain from loosening: {', '.join(slack)}.")
+    label = "multiplier" if solution.mcs is None else "multiplier at fixed rates"
+    return Table(("binding constraint", label, "gain per 1 % looser"), rows[:_MOST_BINDING]), remarks
+
+
+def _writer(digits: int | None, otherwise: str) -> Callable[[float], str]:
+    return lambda value: format(value, otherwise) if digits is None else significant(value, digits)
+
+
+def significant(value: float, digits: int) -> str:
+    """With trailing zeros kept, and an exponent only far from 1."""
+    if not value or not np.isfinite(value):
+        return f"{value:zg}"
+    rounded = f"{value:.{digits - 1}e}"
+    exponent = int(rounded.partition("e")[2])
+    return f"{float(rounded):.{max(digits - 1 - exponent, 0)}f}" if -3 < exponent < 5 else rounded
