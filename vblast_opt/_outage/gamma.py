@@ -10,8 +10,8 @@ from .._link.channels.channel import Accuracy
 from .._roots import increasing_root
 from .._validation import Floats
 from .box import Box
-from .gamma_law import approximate_hazard, exact_hazard, precise_log_hazard
-from .logarithms import log_expm1, masked_log, saturating_exp
+from .gamma_law import approximate_hazard, exact_hazard, exact_slopes, precise_log_hazard
+from .logarithms import log_expm1, masked_log, saturating_exp, softplus
 from .model import OutageScale, SweptModel
 from .separable import Hazard, Prices, SeparableModel
 
@@ -39,6 +39,9 @@ class GammaModel(SeparableModel, SweptModel):
 
     def hazard(self, log_threshold: Floats) -> Hazard:
         return (exact_hazard if self.exact else approximate_hazard)(self.shapes, log_threshold)
+
+    def slopes(self, log_threshold: Floats) -> tuple[Floats, Floats]:
+        return exact_slopes(self.shapes, log_threshold) if self.exact else super().slopes(log_threshold)
 
     def reported_log_hazards(self, power: Floats, nats: NDArray[np.longdouble]) -> Floats:
         sent, powered = nats > 0, power > 0
@@ -98,12 +101,12 @@ class GammaModel(SeparableModel, SweptModel):
         if free_power:
             found.append((self.best_power(prices, rates), rates))
         if free_power and free_rate:
-            found.append(self._interior_minimum(prices))
-            if box.max_log_gain is not None:
-                found.append(_corner_minimum(prices, box, box.max_log_gain))
-        return box.nearby(*map(np.vstack, zip(*found, strict=True))) if found else (powers, rates)
+            inner = [self.interior_minimum(prices)]
+            inner += [] if box.max_log_gain is None else [_corner_minimum(prices, box, box.max_log_gain)]
+            found += [(power[None], nats[None]) for power, nats in inner]
+        return box.nearby(*map(np.concatenate, zip(*found, strict=True))) if found else (powers, rates)
 
-    def _interior_minimum(self, prices: Prices) -> tuple[Floats, Floats]:
+    def interior_minimum(self, prices: Prices) -> tuple[Floats, Floats]:
         """The larger root of w·xH′ + p/(γx) = q. Where there is none, some harmless point."""
         usable = (prices.power > 0) & (prices.rate > 0) & (prices.log_weight > -np.inf)
         log_p, log_q = masked_log(prices.power, usable), masked_log(prices.rate, usable)
@@ -112,28 +115,32 @@ class GammaModel(SeparableModel, SweptModel):
         for _ in range(60):
             # The left side is convex in ln x, so Newton's method from the right never passes the root. A bracket
             # cannot serve here, since the method must also find out that there is no root.
-            hazard = self.hazard(y)
-            rising = np.exp(log_weight + hazard.log_slope)
+            log_slope, slope_elasticity = self.slopes(y)
+            rising = np.exp(log_weight + log_slope)
             falling = np.exp(np.minimum(log_p - log_q - self.log_snr - y, 1.0))
-            slope = rising * hazard.slope_elasticity - falling
+            slope = rising * slope_elasticity - falling
             usable &= (slope > 0) & (falling < 1)
             step = np.where(usable, (rising + falling - 1) / np.where(usable, slope, 1.0), 0.0)
             if np.abs(step).max() < 1e-11:
                 break
             y = np.maximum(y - step, _LOG_THRESHOLD_RANGE[0])
-        log_power = np.where(usable, log_weight + hazard.log_slope + log_q - log_p, -np.inf)
+        log_power = np.where(usable, log_weight + log_slope + log_q - log_p, -np.inf)
         return saturating_exp(log_power), np.logaddexp(0.0, log_power + self.log_snr + y)
 
-    def _balance(self, target: Floats, tilt: float, log_snr: Any = np.inf) -> Floats:
+    def _balance(self, target: Floats, tilt: float, log_snr: Floats | None = None) -> Floats:
         """y = ln x at which ln(xH′) + tilt·y + ln(1 + 1/(snr·x)) = target. The left side rises with y."""
 
         def miss(y: Floats) -> tuple[Floats, Floats]:
-            hazard = self.hazard(y)
-            value = hazard.log_slope + tilt * y + np.logaddexp(0.0, -y - log_snr) - target
-            return value, hazard.slope_elasticity + tilt - special.expit(-y - log_snr)
+            log_slope, slope_elasticity = self.slopes(y)
+            if log_snr is None:
+                return log_slope + tilt * y - target, slope_elasticity + tilt
+            log_rise = softplus(-y - log_snr)
+            return log_slope + tilt * y + log_rise - target, slope_elasticity + tilt + np.expm1(-log_rise)
 
         goal = target + special.gammaln(self.shapes)
-        start = np.minimum(goal / (self.shapes + tilt), (goal + log_snr) / np.maximum(self.shapes - 1, 1e-300))
+        start = goal / (self.shapes + tilt)
+        if log_snr is not None:
+            start = np.minimum(start, (goal + log_snr) / np.maximum(self.shapes - 1, 1e-300))
         return increasing_root(miss, start, _SETTLED, *_LOG_THRESHOLD_RANGE)
 
 

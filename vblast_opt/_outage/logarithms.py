@@ -16,6 +16,11 @@ def log_expm1(rate: NDArray[Any]) -> NDArray[Any]:
     return rate + np.log(-np.expm1(-rate))
 
 
+def softplus(values: Floats) -> Floats:
+    """ln(1 + e^u), on a large array several times faster than `numpy.logaddexp`."""
+    return np.maximum(np.log1p(np.exp(np.minimum(values, 700.0))), values)
+
+
 def rate_elasticity(nats: Floats) -> Floats:
     """d ln(e^R − 1) / d ln R, for R > 0."""
     return nats / -np.expm1(-nats)

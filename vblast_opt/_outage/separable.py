@@ -60,6 +60,10 @@ class SeparableModel(OutageModel):
     @abstractmethod
     def hazard(self, log_threshold: Floats) -> Hazard: ...
 
+    def slopes(self, log_threshold: Floats) -> tuple[Floats, Floats]:
+        """`log_slope` and `slope_elasticity` of `hazard`, which may cost less without its value."""
+        return self.hazard(log_threshold)[1:]
+
     @abstractmethod
     def log_gain_at(self, log_hazard: Floats) -> Floats:
         """ln γx at which ln H has that value, which may be infinite."""
@@ -71,6 +75,10 @@ class SeparableModel(OutageModel):
     @abstractmethod
     def best_power(self, prices: Prices, nats: Floats) -> Floats:
         """The α ≥ 0 of least cost at each rate."""
+
+    @abstractmethod
+    def interior_minimum(self, prices: Prices) -> tuple[Floats, Floats]:
+        """The power and rate at the cost's one local minimum other than silence. If it has none, any allocation."""
 
     @abstractmethod
     def best_responses(self, prices: Prices, box: Box, free_power: bool, free_rate: bool) -> tuple[Floats, Floats]:
