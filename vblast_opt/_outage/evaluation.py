@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validation as validation
-from .._link.link import NATS_PER_UNIT, Link, checked_link
+from .._link.curves import BlerCurves
+from .._link.link import Link, checked_link
+from .._link.parts import parts_of
 from .._validation import Floats
 from .._warnings import warn
 from .choice import MODELS, outage_model
@@ -20,11 +22,11 @@ class Outages(NamedTuple):
     log_system: float
 
 
-def evaluate(link: Link, power: Floats, rate: Floats, model: str) -> Outages:
-    """The outages of an allocation that is already checked. `rate` is in the link's unit."""
-    unit = np.log(np.longdouble(2)) if NATS_PER_UNIT[link.unit] != 1 else np.longdouble(1)
-    chosen = outage_model(link, model)
-    log_hazards = chosen.reported_log_hazards(power, rate.astype(np.longdouble) * unit)
+def evaluate(link: Link, power: Floats, rate: Floats, model: str, curves: BlerCurves | None = None) -> Outages:
+    """The outages of an allocation that is already checked. It is in the link's units."""
+    chosen, units = outage_model(link, model, curves), parts_of(link).units
+    nats = rate.astype(np.longdouble) * units.precise_nats_per_rate
+    log_hazards = chosen.reported_log_hazards(power / units.power_per_alpha, nats)
     log_system = chosen.system_scale.log_outage(log_sum_exp(log_hazards))
     return Outages(log_hazards, chosen.stream_scale.log_outage(log_hazards), float(log_system) + 0.0)
 
@@ -42,7 +44,7 @@ def log_outage(link: Link, power: ArrayLike, rate: ArrayLike, model: str = "exac
     if value > 0:
         reason = "equation 6 holds only at low outage" if model == "approx" else "it is only an upper bound"
         warn(f"this outage exceeds 1: {reason}")
-    elif link._accuracy == "fit" and rates.any() and (caution := link._beyond_fit(math.exp(value))):
+    elif rates.any() and (caution := parts_of(link).channel.beyond_fit(math.exp(value))):
         warn(caution)
     return value
 

@@ -17,6 +17,7 @@ from .._link.channels.channel import Accuracy
 from .._roots import increasing_root
 from .._validation import Floats
 
+HOPELESS = 18.0  # ln H beyond which its curvature is lost in rounding
 _LINEAR_BELOW = -40.0  # where 1 − exp(−S) equals S to rounding
 _LOG_RATE_RANGE = (-690.0, 11.5)  # from the least float to about 10⁵ nats
 
@@ -44,6 +45,13 @@ class OutageScale:
     def log_derivative(self, log_sum: Any) -> Any:
         """ln(dP / d ln S)."""
         return log_sum - np.exp(np.minimum(log_sum, 700.0)) if self.saturates else log_sum
+
+
+def log_hazard_of(log_outage: Any, log_success: Any) -> Any:
+    """ln H from ln P and ln(1 − P), each used where it is the smaller, and so the more precise."""
+    outage = np.exp(np.clip(log_outage, _LINEAR_BELOW, -0.1))
+    from_outage = log_outage + np.log(-np.log1p(-outage) / outage)
+    return np.where(log_outage < log_success, from_outage, np.log(np.maximum(-log_success, 0.1)))
 
 
 class Derivatives(NamedTuple):
@@ -96,10 +104,14 @@ class OutageModel(ABC):
         able = powered & (self.log_hazards(power, np.exp(least) * powered) <= log_hazard)
 
         def excess(log_rate: Floats) -> tuple[Floats, Floats]:
-            found = self.derivatives(power, np.exp(log_rate) * able)
-            return np.where(able, found.log_hazard - log_hazard, 0.0), np.where(able, found.by_rate, 1.0)
+            value, slope = self._rate_slopes(power, np.exp(log_rate) * able)
+            return np.where(able, value - log_hazard, 0.0), np.where(able, slope, 1.0)
 
         return np.exp(increasing_root(excess, np.zeros(power.shape), 1e-7, *_LOG_RATE_RANGE)) * able
+
+    def _rate_slopes(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
+        found = self.derivatives(power, nats)
+        return found.log_hazard, found.by_rate
 
 
 class SweptModel(OutageModel):

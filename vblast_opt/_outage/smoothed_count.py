@@ -1,0 +1,62 @@
+"""The part of the samples that fail, made smooth so that it has derivatives.
+
+A normal kernel of width h raises a tail that grows as e^(ku) by the factor exp(k²h²/2). So ln H is taken at the widths
+h and √2·h and extrapolated to 0, as Terrell and Scott (1980) do for densities, which removes that factor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._validation import Floats
+from .codes import Thresholds
+from .logarithms import log_sum_exp
+from .model import log_hazard_of
+
+WIDTHS, EXTRAPOLATION = np.sqrt([1.0, 2.0]), np.array([2.0, -1.0])
+_WIDTH_BY_SLOPE = 0.6  # k·h. Wider is smoother; at this, a normal tail is 4 % too high at 1e-3
+_FEWEST_EVENTS = 10
+_NARROWEST = 1e-3  # for a channel that does not fade
+_KERNEL_REACH = 8.0  # widths, beyond which lies 6e-16
+
+
+class Count(NamedTuple):
+    """At one width. The derivatives are those of the outage P, over H·(1 − P), by each sample's u and by ln R."""
+
+    log_hazard: float
+    by_sample: Floats
+    by_sample_twice: Floats
+    by_sample_and_rate: Floats
+    by_rate: float
+    by_rate_twice: float
+
+
+def kernel_width(log_sinr: Floats) -> Floats:
+    """For each row of samples, from the slope of the lowest part of its distribution that they resolve."""
+    rare = _FEWEST_EVENTS / log_sinr.shape[-1]
+    common = min(10 * rare, 0.3)
+    low, high = np.quantile(log_sinr, [rare, common], axis=-1)
+    return np.maximum(_WIDTH_BY_SLOPE * (high - low) / math.log(common / rare), _NARROWEST)
+
+
+def smoothed_count(log_sinr: Floats, thresholds: Thresholds, width: float) -> Count:
+    """Of one stream, whose effective SINR on each sample is e^u."""
+    near = log_sinr < max(thresholds.log_sinr.max(), log_sinr.min()) + _KERNEL_REACH * width
+    shortfall = (thresholds.log_sinr[:, None] - log_sinr[near]) / width
+    log_weight = thresholds.log_weight[:, None] - math.log(len(log_sinr))
+    log_outage = np.logaddexp(log_sum_exp(special.log_ndtr(shortfall) + log_weight), thresholds.log_floor)
+    if log_outage < -math.log(2):
+        log_success = math.log1p(-math.exp(log_outage))
+    else:
+        safe = log_sum_exp(log_weight) + math.log(max((~near).sum(), 1)) if not near.all() else -np.inf
+        log_success = float(np.logaddexp(log_sum_exp(special.log_ndtr(-shortfall) + log_weight), safe))
+    log_hazard = float(log_hazard_of(log_outage, log_success))
+    density = np.exp(log_weight - shortfall**2 / 2 - log_success - log_hazard) / (width * math.sqrt(2 * math.pi))
+    change = -density * shortfall / width
+    by_sample = np.zeros((3, len(log_sinr)))
+    by_sample[:, near] = -density.sum(axis=0), change.sum(axis=0), -thresholds.slope @ change
+    totals = density.sum(axis=1)
+    twice = thresholds.slope**2 @ change.sum(axis=1) + thresholds.bend @ totals
+    return Count(log_hazard, by_sample[0], by_sample[1], by_sample[2], float(thresholds.slope @ totals), float(twice))
