@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import vblast_opt as vb
-from vblast_opt._solvers.batched import engine
+from vblast_opt._solvers.batched.standard import engine
 
 LINK = vb.Link(tx=3, rx=3, snr_db=20)
 STANDARD = [
@@ -136,9 +136,8 @@ def test_outages_that_underflow_or_saturate_keep_their_logarithm(declare):
 
 
 def test_the_status_says_whether_a_joint_optimum_was_proven():
-    quick, proven = (vb.sweep(vb.apra, LINK, total_rate=[2, 6], prove=prove) for prove in (False, True))
-    assert (quick.status == "locally_optimal").all()
-    assert np.isinf(quick.gap).all()
+    quick, proven = (vb.sweep(vb.apra, LINK, total_rate=[0.1, 6], prove=prove) for prove in (False, True))
+    assert quick.status.values.tolist() == ["locally_optimal", "optimal"]
     assert (proven.status == "optimal").all()
     assert (proven.gap <= 1e-4).all()
     with pytest.raises(vb.InputError, match="cannot prove"):

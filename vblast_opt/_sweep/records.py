@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._link.channels.measured import Measured
 from .._link.link import Link
-from .._solvers.batched.batch import Quantity
+from .._solvers.batched.standard.batch import Goal
 from .._validation import Floats
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def _flattened(named: Mapping[str, Any]) -> dict[str, float]:
     return entries
 
 
-def goal_of(standard_problem: str) -> Quantity:
+def goal_of(standard_problem: str) -> Goal:
     return "power" if standard_problem == "min_power" else "rate" if standard_problem == "max_rate" else "outage"
 
 

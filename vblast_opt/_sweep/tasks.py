@@ -15,14 +15,14 @@ from .._problem.problem import Problem
 from .._problem.standard import StandardProblem
 from .._results import channel_check
 from .._results.solution import Solution
-from .._solvers.batched.engine import BLOCK
+from .._solvers.batched.standard.engine import BLOCK
 from .batched_route import NEPERS_PER_DB, Family, Job, solve_job
 from .plan import Plan
 from .records import Records, of_solution, unsolved
 
 _SHORTEST_CHAIN, _LONGEST_CHAIN = 8, 50
 _STATUS_OF = {InfeasibleError: "infeasible", UnboundedError: "unbounded", InputError: "invalid", SolverError: "failed"}
-_MISSED = "The batched engine found no answer that passes its check; engine='auto' sends such points to cvxpy."
+_MISSED = "The batched.standard.engine found no answer that passes its check; engine='auto' sends such points to cvxpy."
 
 
 def standard_jobs(plan: Plan, done: NDArray[np.bool_]) -> Iterator[Job | Records]:
@@ -63,7 +63,7 @@ def _is_for_batching(plan: Plan, family: Family) -> bool:
         return False
     needs_proof = plan.prove and family.joint
     if needs_proof and plan.engine == "batched":
-        raise InputError("the batched engine cannot prove a joint optimum: leave out prove, or engine")
+        raise InputError("the batched.standard.engine cannot prove a joint optimum: leave out prove, or engine")
     return not needs_proof
 
 
@@ -116,7 +116,7 @@ def _in_turn(plan: Plan, chain: list[int], batches: dict[Family, list[Any]] | No
                     batches[plain[0]].append((index, *plain[1:]))
                     continue
                 if plan.engine == "batched":
-                    raise InputError("the batched engine takes only the standard problems, with nothing added")
+                    raise InputError("the batched.standard.engine takes only the standard problems, with nothing added")
                 if isinstance(declared, Problem):
                     if previous is not None and previous is not declared:
                         declared._follow(previous)

@@ -1,1 +1,1 @@
-"""The standard problems at many points at once, by Newton's method on their KKT equations. Knows nothing of cvxpy."""
+"""Many points of one problem at once. Arrays have a column for each point, so that NumPy loops over the points."""
