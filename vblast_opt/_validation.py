@@ -96,11 +96,12 @@ def known_keys(owner: str, keys: Iterable[str], known: Collection[str]) -> None:
 def checks_keywords(function: Function) -> Function:
     """Make an unknown keyword an `InputError` that offers the nearest one."""
     known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    public = [name for name in known if not name.startswith("_")]
     owner = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
-        known_keys(owner, keywords, known)
+        known_keys(owner, (key for key in keywords if key not in known), public)
         return function(*arguments, **keywords)
 
     return cast(Function, checked)
@@ -108,7 +109,11 @@ def checks_keywords(function: Function) -> Function:
 
 def suggestion(word: object, options: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the nearest option; empty if none is near."""
-    nearest = difflib.get_close_matches(word[:100].lower(), list(options), 1) if isinstance(word, str) else []
+    if not isinstance(word, str):
+        return ""
+    typed, known = word[:100].lower(), list(options)
+    jumbled = [option for option in known if sorted(option) == sorted(typed)]
+    nearest = jumbled or difflib.get_close_matches(typed, known, 1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 

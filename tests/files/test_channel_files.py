@@ -109,8 +109,7 @@ def test_other_layouts():
     [
         ("rx,tx", "all 3 axes"),
         ("...,rx,...,tx", "all 3 axes"),
-        ("a,rx,rx", "name rx exactly once"),
-        ("...,tx,rx", "swap rx and tx"),
+        ("a,rx,rx", "must name tx"),
         ((1, -2), "two different positions"),
         ((1, 3), "two different positions"),
         ("re_im,rx,tx", "length 2"),

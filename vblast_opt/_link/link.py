@@ -1,6 +1,7 @@
 """A link, and the ways to make one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -119,16 +120,51 @@ class Link(LinkFields):
         cls,
         h: ArrayLike,
         snr_db: float | None = None,
+        axes: str | Sequence[Any] | None = None,
+        wideband: bool = False,
         *,
         normalize: bool = True,
         tail: float = DEFAULT_TAIL,
         **options: Any,
     ) -> "Link":
-        """A link whose laws are fitted to the lowest `tail` of the stage gains of samples `h`, shaped (..., rx, tx)."""
-        channel = Measured.of(h, normalize, tail)
+        """A link given by measured or simulated samples of its channel matrix.
+
+        With zero-forcing and cancellation on a flat channel, a gamma distribution is fitted to each stream's lowest
+        gains. Otherwise the outage is taken from the samples themselves.
+
+        Args:
+            h: At least 100 samples, shaped (..., rx, tx) unless its axes are named: an array of NumPy, xarray,
+                PyTorch or the like. Samples that hold NaN or are all zero are left out, with a warning.
+            snr_db: The SNR in dB at one antenna of a stream whose power and mean channel power are 1.
+            axes: The names of the axes, such as "user,rx,tx,subcarrier", as for `load_channels`.
+            wideband: Whether a codeword spans the axis named subcarrier, or else the one before rx. If not, each
+                subcarrier is a sample of its own.
+            normalize: Whether to scale the mean of $|h|^2$ to 1.
+            tail: The fraction of each stream's gains, the lowest, that is fitted.
+            **options: Other keywords of `Link`, but no correlation or line of sight.
+
+        Returns:
+            The link, which keeps a copy of the samples.
+
+        Raises:
+            InputError: If the axes are unclear, or too few samples can be used.
+
+        Examples:
+            >>> h = np.random.default_rng(0).standard_normal((500, 16, 3, 4)).view(complex)
+            >>> Link.from_channels(h, snr_db=15, wideband=True, receiver="mmse").channel
+            <2 tx × 3 rx measured, 500 samples of 16 subcarriers>
+        """
+        channel = Measured.of(h, axes, wideband, normalize, tail)
+        tx, rx = channel.size
+        if rx < tx and options.get("receiver", "zf") == "zf":
+            raise InputError(
+                f"h was read as {rx} rx and {tx} tx antennas, but zero-forcing needs rx ≥ tx. Give receiver='mmse', or"
+                ' swap rx and tx in axes, as in "...,tx,rx" for the uplink of a downlink channel'
+            )
         link = cls._on(channel, snr_db, options)
-        channel.fits(link.order)  # so that samples which cannot be fitted are refused here
-        for caution in channel.cautions:
+        if is_fitted := parts_of(link).accuracy == "fit":
+            channel.fits(link.order)  # so that samples which cannot be fitted are refused here
+        for caution in channel.cautions if is_fitted else channel.screening.cautions(channel.sample_count):
             warn(caution)
         return link
 

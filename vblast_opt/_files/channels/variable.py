@@ -1,8 +1,9 @@
 """An array in a file, described but not yet read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -17,7 +18,56 @@ class Variable(NamedTuple):
     labels: tuple[str, ...] = ()
     """The file's own names for the axes."""
     from_matlab: bool = False
+    cell_axes: int | None = None
+    """How many of its first axes are the indices of cells, if it was found in one."""
+
+    @property
+    def may_be_channel(self) -> bool:
+        return self.read is not None and len(self.shape) >= 3
+
+    @property
+    def is_stack_of_vectors(self) -> bool:
+        """As the users' positions and distances are, beside their channels."""
+        return bool(self.cell_axes) and sum(length > 1 for length in self.shape[self.cell_axes :]) < 2
 
     def __str__(self) -> str:
         layout = ", ".join(filter(None, [" × ".join(map(str, self.shape)), self.kind]))
         return f"{self.name[:80]!r} ({layout})" if self.name else f"the array ({layout})"
+
+
+def under(prefix: str, variables: Iterable[Variable]) -> list[Variable]:
+    return [variable._replace(name=prefix + variable.name) for variable in variables]
+
+
+def stacked(shape: tuple[int, ...], elements: Sequence[list[Variable]]) -> Iterator[Variable]:
+    """What a MATLAB cell or struct array holds, given the contents of its elements in MATLAB's order, by columns.
+
+    Arrays of one name and shape in all the elements become one, whose first axes are the cell's that are longer than 1.
+    """
+    index = tuple(length for length in shape if length != 1)
+    by_name: dict[str, dict[int, Variable]] = {}
+    for place, contents in enumerate(elements, 1):
+        for variable in contents:
+            by_name.setdefault(variable.name, {})[place] = variable
+    for name, found in by_name.items():
+        members = list(found.values())
+        first = members[0]
+        if len(members) == len(elements) and all(member.read and member.shape == first.shape for member in members):
+            cell_axes = len(index) + (first.cell_axes or 0)
+            yield first._replace(shape=index + first.shape, read=_stack_reader(index, members), cell_axes=cell_axes)
+        elif any(member.read for member in members):
+            yield Variable(name, index, "cells whose arrays differ in shape", None)
+            for place, member in found.items():
+                if member.may_be_channel:
+                    yield member._replace(name=f"{{{place}}}{name}", cell_axes=member.cell_axes or 0)
+        else:
+            yield first._replace(shape=index or first.shape)
+
+
+def _stack_reader(index: tuple[int, ...], members: list[Variable]) -> Callable[[], NDArray[Any]]:
+    def read() -> NDArray[Any]:
+        by_rows = np.arange(len(members)).reshape(index, order="F").ravel()
+        readers = [members[place].read for place in by_rows]
+        return np.stack([reader() for reader in readers if reader]).reshape(index + members[0].shape)
+
+    return read

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -42,10 +42,13 @@ class Channel(ABC):
 
     kind: ClassVar[str]
     """Its name in saved data."""
-    accuracy: Accuracy
-    """What the outage is worth with the paper's receiver."""
     has_matrix: ClassVar[bool] = True
     """Whether a receiver and a decoding order can be chosen. If not, only the stage gains are given."""
+
+    @property
+    @abstractmethod
+    def accuracy(self) -> Accuracy:
+        """What the outage is worth with the paper's receiver."""
 
     @property
     @abstractmethod
@@ -84,6 +87,11 @@ class Channel(ABC):
     def can_reorder(self) -> bool:
         return self.has_matrix
 
+    @property
+    def sample_count(self) -> int:
+        """How many design samples there are."""
+        return 0
+
     def design_samples(self) -> Matrices:
         """The fixed, read-only samples on which an outage is optimised where no formula gives it."""
         raise InputError(f"this link ({self.description}) has no channel matrix")
@@ -93,8 +101,8 @@ class Channel(ABC):
         return white(rng, count, 1, self.size[1], interferers)
 
     def to_data(self) -> dict[str, Any]:
-        """Plain data from which `from_data` builds an equal channel, for the kinds that a link holds as a field."""
-        return asdict(self)  # type: ignore[call-overload, no-any-return]
+        """Plain data from which `from_data` builds an equal channel; none where a link's own fields give it."""
+        return {}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:

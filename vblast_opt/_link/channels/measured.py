@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from ... import _validation as validation
 from ..._errors import InputError
 from ..._validation import Floats
-from .channel import Channel, Laws, Matrices, Order, size_in_words
+from .arrays import arranged
+from .channel import Accuracy, Channel, Laws, Matrices, Order, size_in_words
 from .screening import FEWEST_SAMPLES, Screening, screen
 from .stage_gains import stage_gains
 from .tail_fit import TailFit, fit_tail, laws_of
@@ -25,7 +26,7 @@ _SAVED_TYPES = {"complex64": "<c8", "complex128": "<c16"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measured(Channel):
-    """Channel matrices (samples, rx, tx): finite, read-only, and already normalised if that was asked for."""
+    """Matrices (samples, rx, tx), or (samples, subcarriers, rx, tx): finite, read-only, and normalised if asked for."""
 
     samples: NDArray[Any]
     tail: float
@@ -33,24 +34,40 @@ class Measured(Channel):
     # A stream's gain depends only on which streams come after it, so all decoding orders share these.
     _fits: dict[tuple[int, frozenset[int]], TailFit] = field(default_factory=dict, init=False)
     kind = "measured"
-    accuracy = "fit"
 
     def __post_init__(self) -> None:
         self.samples.flags.writeable = False
 
     @classmethod
-    def of(cls, h: Any, normalize: bool, tail: float) -> Self:
-        tail = _checked_tail(tail)
-        samples, screening = screen(h, validation.flag("normalize", normalize))
+    def of(cls, h: Any, axes: Any, wideband: bool, normalize: bool, tail: float) -> Self:
+        tail, wideband = _checked_tail(tail), validation.flag("wideband", wideband)
+        samples, screening = screen(arranged(h, axes, wideband), validation.flag("normalize", normalize), wideband)
         return cls(samples, tail, screening)
 
     @property
+    def is_wideband(self) -> bool:
+        return self.samples.ndim == 4
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return "sampled" if self.is_wideband else "fit"
+
+    @property
     def size(self) -> tuple[int, int]:
-        return self.samples.shape[2], self.samples.shape[1]
+        return self.samples.shape[-1], self.samples.shape[-2]
+
+    @property
+    def width(self) -> int:
+        return self.samples.shape[1] if self.is_wideband else 1
+
+    @property
+    def sample_count(self) -> int:
+        return len(self.samples)
 
     @property
     def description(self) -> str:
-        return f"{size_in_words(*self.size)} measured, {len(self.samples):,} samples"
+        band = f" of {self.width:,} subcarrier{'s' * (self.width > 1)}" if self.is_wideband else ""
+        return f"{size_in_words(*self.size)} measured, {len(self.samples):,} samples{band}"
 
     def gains(self, order: Order | None = None) -> Floats:
         """The stage gains (samples, tx), by stream."""
@@ -58,6 +75,10 @@ class Measured(Channel):
 
     def fits(self, order: Order | None = None) -> list[TailFit]:
         """Each stream's fit."""
+        if self.is_wideband or self.size[0] > self.size[1]:
+            raise InputError(
+                f"this link ({self.description}) has no zero-forcing gains to fit: it needs a flat channel with rx ≥ tx"
+            )
         sequence = order or range(self.size[0])
         keys = {stream: (stream, frozenset(sequence[place + 1 :])) for place, stream in enumerate(sequence)}
         pending = list(itertools.dropwhile(lambda stream: keys[stream] in self._fits, sequence))
@@ -72,10 +93,10 @@ class Measured(Channel):
         return laws_of(self.fits(order))
 
     def reordered(self, order: Order) -> Self:
-        return replace(self, samples=np.take(self.samples, order, axis=2))
+        return replace(self, samples=np.take(self.samples, order, axis=-1))
 
     def design_samples(self) -> Matrices:
-        return self.samples[:, None]
+        return self.samples if self.is_wideband else self.samples[:, None]
 
     @cached_property
     def rank_deficient(self) -> int:
@@ -140,7 +161,11 @@ class Measured(Channel):
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         dtype = _SAVED_TYPES[validation.one_of("dtype", data["dtype"], _SAVED_TYPES)]
         h = np.frombuffer(base64.b64decode(data["samples"], validate=True), dtype).reshape(data["shape"])
-        return cls(screen(h, normalize=False)[0], _checked_tail(data["tail"]), Screening.checked(**data["screening"]))
+        if h.ndim not in (3, 4):
+            raise InputError(f"the saved samples must have 3 or 4 axes, not {h.ndim}")
+        return cls(
+            screen(h, False, h.ndim == 4)[0], _checked_tail(data["tail"]), Screening.checked(**data["screening"])
+        )
 
     def _fit(self, stream: int, gains: Floats) -> TailFit:
         usable = np.count_nonzero(gains)

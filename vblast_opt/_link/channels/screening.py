@@ -1,7 +1,7 @@
 """From a user's array to clean channel samples, with a record of what was done."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,15 +22,25 @@ class Screening(NamedTuple):
     mean_power_db: float
     """The mean of |h|² over the samples that were kept, as they were given."""
     normalized: bool
+    empty_subcarriers: int = 0
 
     @classmethod
-    def checked(cls, not_finite: Any, all_zero: Any, real_valued: Any, mean_power_db: Any, normalized: Any) -> Any:
+    def checked(
+        cls,
+        not_finite: Any,
+        all_zero: Any,
+        real_valued: Any,
+        mean_power_db: Any,
+        normalized: Any,
+        empty_subcarriers: Any = 0,
+    ) -> Self:
         return cls(
             validation.whole("not_finite", not_finite, 0),
             validation.whole("all_zero", all_zero, 0),
             validation.flag("real_valued", real_valued),
             validation.real("mean_power_db", mean_power_db),
             validation.flag("normalized", normalized),
+            validation.whole("empty_subcarriers", empty_subcarriers, 0),
         )
 
     @property
@@ -50,6 +60,11 @@ class Screening(NamedTuple):
                 f"{self.all_zero:,} of the {given:,} samples are all zero and were left out as missing. If they are"
                 f" real blockages, they add {self.all_zero / (kept + self.all_zero):.2g} to every outage."
             )
+        if self.empty_subcarriers:
+            found.append(
+                f"Subcarriers that are zero or NaN in every sample were left out as guards: {self.empty_subcarriers:,}"
+                " of them. Rates are per subcarrier that is used."
+            )
         if self.real_valued:
             found.append(
                 "The samples are real-valued and were taken as they are. If they are magnitudes, or real and"
@@ -58,14 +73,19 @@ class Screening(NamedTuple):
         return tuple(found)
 
 
-def screen(h: Any, normalize: bool) -> tuple[NDArray[Any], Screening]:
-    """A complex copy (samples, rx, tx) of `h` (..., rx, tx), without the samples that are not finite or all zero."""
-    given = _checked_array(h)
+def screen(given: NDArray[Any], normalize: bool, wideband: bool) -> tuple[NDArray[Any], Screening]:
+    """A complex copy of (..., [subcarrier,] rx, tx) with one axis of samples, less those not finite or all zero."""
+    each = given.shape[-3 if wideband else -2 :]
+    if not (all(each) and each[-2] <= MAX_RX and each[-1] <= MAX_TX):
+        raise InputError(
+            f"h may have 1 to {MAX_RX} rx and 1 to {MAX_TX} tx antennas, but was read as {each[-2]} rx and {each[-1]}"
+            ' tx. If its axes are in another order, name them, as in axes="rx,tx,..."'
+        )
     single = given.dtype.newbyteorder("=") in (np.float16, np.float32, np.complex64)
     with np.errstate(over="ignore", invalid="ignore"):
-        samples = np.array(given, np.complex64 if single else np.complex128, order="C").reshape(-1, *given.shape[-2:])
-    if isinstance(h, np.ma.MaskedArray):
-        samples[np.ma.getmaskarray(h).reshape(samples.shape)] = np.nan
+        samples = np.array(given, np.complex64 if single else np.complex128, order="C").reshape(-1, *each)
+    if wideband:
+        samples = _without_empty_subcarriers(samples)
 
     count, entries = len(samples), math.prod(samples.shape[1:])
     kept = not_finite = 0
@@ -88,7 +108,7 @@ def screen(h: Any, normalize: bool) -> tuple[NDArray[Any], Screening]:
     all_zero = count - kept - not_finite
     if kept < FEWEST_SAMPLES:
         lost = f" ({not_finite:,} more hold NaN or infinity, and {all_zero:,} are all zero)" if kept < count else ""
-        raise InputError(f"h must hold at least {FEWEST_SAMPLES} usable samples to fit a law, but has {kept}{lost}")
+        raise InputError(f"h must hold at least {FEWEST_SAMPLES} usable samples, but has {kept}{lost}")
     samples = samples[:kept]
     log_power = log_energy - math.log(kept * entries)
     power_db = log_power * 10 / math.log(10)
@@ -99,26 +119,15 @@ def screen(h: Any, normalize: bool) -> tuple[NDArray[Any], Screening]:
             parts[part] = parts[part] * root * root
     elif abs(power_db) > _WIDEST_DB:
         raise InputError(f"h has a mean power of {power_db:.0f} dB, too extreme to use without normalising it")
-    return samples, Screening(not_finite, all_zero, not is_complex, power_db, normalize)
+    empty = each[0] - samples.shape[1]
+    return samples, Screening(not_finite, all_zero, not is_complex, power_db, normalize, empty)
 
 
-def _checked_array(h: Any) -> NDArray[Any]:
-    if isinstance(h, str | bytes) or hasattr(h, "__fspath__"):
-        raise InputError("h must be an array of channel samples; read a file with load_channels(path) first")
-    try:
-        array = np.asarray(h)
-    except (TypeError, ValueError):
-        raise InputError("h must be an array shaped (..., rx, tx), but its rows are ragged") from None
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"h must hold numbers, not values of type {array.dtype}")
-    if array.ndim < 3:
-        raise InputError(
-            f"h must be shaped (..., rx, tx), with at least one axis of samples, but has shape {array.shape}"
-        )
-    rx, tx = array.shape[-2:]
-    advice = "If its axes are in another order, move them (np.moveaxis, or axes= when reading a file)"
-    if not 1 <= tx <= rx:
-        raise InputError(f"h must be shaped (..., rx, tx) with rx ≥ tx ≥ 1, but has shape {array.shape}. {advice}")
-    if rx > MAX_RX or tx > MAX_TX:
-        raise InputError(f"h may have at most {MAX_RX} rx and {MAX_TX} tx, but has shape {array.shape}. {advice}")
-    return array
+def _without_empty_subcarriers(samples: NDArray[Any]) -> NDArray[Any]:
+    """Guard bands are stored as zeros or NaN, and no codeword is sent on them."""
+    used = np.zeros(samples.shape[1], bool)
+    for part in chunks(len(samples), math.prod(samples.shape[1:])):
+        used |= (np.isfinite(samples[part]) & (samples[part] != 0)).any(axis=(0, 2, 3))
+        if used.all():
+            return samples
+    return np.compress(used, samples, axis=1) if used.any() else samples
