@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
-from .._link.link import Link
+from .._link.channels.stage_gains import chunks
 from .._parallel import ordered_map
+from .decoder import Decoder
 from .intervals import Estimate, Tally
-from .receivers import Receiver
-from .sources import MatrixSource, Source, nulling_cost
+from .sources import MatrixSource, Source
 
 _BATCH_ENTRIES = 1 << 19
 
@@ -56,19 +57,21 @@ class Sampler(ABC):
 class PlainSampler(Sampler):
     """Draw channels as they come, and count the outages."""
 
-    def __init__(self, link: Link, source: Source, receiver: Receiver) -> None:
-        self._source, self._receiver = source, receiver
+    def __init__(self, source: Source, decoder: Decoder) -> None:
+        self._source, self._decoder = source, decoder
         self.entries, self.cost = source.entries, source.cost
-        if receiver.needs_matrices:
-            self.entries, self.cost = link.tx * link.rx, nulling_cost(link.tx, link.rx) + 0.01 * link.tx**3
+        if isinstance(source, MatrixSource) and not decoder.only_nulls:
+            passes = 1 + 2 * (not decoder.cancel) + source.tx * decoder.best_first / 4
+            self.entries, self.cost = source.matrix_entries, source.matrix_cost * passes
 
     def tally(self, generator: Generator, count: int) -> Tally:
-        if self._receiver.needs_matrices:
-            assert isinstance(self._source, MatrixSource)
-            margins = self._receiver.margins_of_matrices(self._source.matrices(generator, count))
+        source, decoder = self._source, self._decoder
+        if isinstance(source, MatrixSource) and not decoder.only_nulls:
+            drawn = (source.matrices(generator, part.stop - part.start) for part in chunks(count, 2 * self.entries))
+            gains = np.hstack([decoder.gains(h) for h in drawn])
         else:
-            margins = self._receiver.margins_of_gains(self._source.gains(generator, count))
-        return Tally.of_failures(margins < 1)
+            gains = source.gains(generator, count)
+        return Tally.of_failures(decoder.margins(gains, generator) < 1)
 
     def estimates(self, tally: Tally) -> list[Estimate]:
         return tally.counted()
