@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import vblast_opt as vb
+from vblast_opt._link.parts import LinkParts
 from vblast_opt._simulation.sources import MultipathSource
 
 COMPLEX_CORRELATION = linalg.toeplitz((0.6 + 0.4j) ** np.arange(3))
@@ -90,7 +91,7 @@ def test_equaliser_with_two_taps_and_two_symbols(method, snr_db):
 def test_equaliser_gains_are_those_of_its_convolution_matrix(block):
     source = MultipathSource(vb.Link.equalizer([0, 2, 0, 1, 1, 0], block, 0).channel)
     taps = np.random.default_rng(6).standard_normal((3, 6)).view(complex)
-    for (a, b, c), gains in zip(taps, source.gains_of(taps), strict=True):
+    for (a, b, c), gains in zip(taps, source.gains_of(taps).T, strict=True):
         h = linalg.convolution_matrix([0, a, 0, b, c, 0], block)
         gram = h.conj().T @ h
         assert gains == pytest.approx([1 / np.linalg.inv(gram[i:, i:])[0, 0].real for i in range(block)], rel=1e-9)
@@ -108,7 +109,7 @@ def test_matrices_are_nulled_without_the_laws(method, monkeypatch):
     def refuse(_):
         raise AssertionError("the simulator read the laws that it is there to check")
 
-    monkeypatch.setattr(vb.Link, "_laws", property(refuse))
+    monkeypatch.setattr(LinkParts, "laws", property(refuse))
     for link in (vb.Link(3, 3, 5, tx_correlation=0.3), vb.Link(2, 3, 5, rician_k=1), vb.Link.equalizer([1, 1], 3, 5)):
         assert 0 < vb.simulate(link, 1, 1, 3000, 0, method=method).outage < 1
 

@@ -6,12 +6,18 @@ import pytest
 from scipy import integrate
 
 import vblast_opt as vb
-from vblast_opt._simulation.receivers import Receiver
+from vblast_opt._simulation.decoder import Decoder
+from vblast_opt._simulation.options import checked_options
 
 LINK = vb.Link(4, 5, 6, gap_db=2, gains_db=[2, 0, -3, 1])
 SNR, GAP = 10 ** ((6 + np.array([2, 0, -3, 1])) / 10), 10**0.2
 POWER, RATE = np.array([1.7, 0.4, 1.2, 0.7]), np.array([1.1, 0.3, 0.9, 1.6])
 MATRICES = np.random.default_rng(0).standard_normal((40, 5, 8)).view(complex) / math.sqrt(2)
+
+
+def simulated_margins(h, power, kind, ordering="fixed", allocation="average"):
+    decoder = Decoder(LINK, power, RATE, checked_options(LINK, None, 0, "plain", kind, ordering, allocation, 1))
+    return decoder.margins(decoder.gains(h), None)
 
 
 def sinr(h, stream, others, power, kind):
@@ -29,7 +35,7 @@ def margins_in_order(h, order, kind, power=POWER):
 
 @pytest.mark.parametrize("power", [POWER, POWER * [1, 1e-20, 1, 0]])
 def test_mmse_margins_are_those_of_the_textbook_filter(power):
-    margins = Receiver(LINK, power, RATE, "mmse", "fixed", "average").margins_of_matrices(MATRICES)
+    margins = simulated_margins(MATRICES, power, "mmse")
     expected = [margins_in_order(h, range(4), "mmse", power) for h in MATRICES]
     np.testing.assert_allclose(margins.T, expected, rtol=1e-9, atol=1e-100)
 
@@ -37,14 +43,14 @@ def test_mmse_margins_are_those_of_the_textbook_filter(power):
 @pytest.mark.parametrize("kind", ["zf", "mmse"])
 @pytest.mark.parametrize("power", [POWER, POWER * [1, 1e-20, 1, 1]])
 def test_optimal_ordering_is_the_best_of_all_orders(kind, power):
-    margins = Receiver(LINK, power, RATE, kind, "optimal", "average").margins_of_matrices(MATRICES[:15])
+    margins = simulated_margins(MATRICES[:15], power, kind, ordering="optimal")
     orders = list(itertools.permutations(range(4)))
     expected = [max(min(margins_in_order(h, order, kind, power)) for order in orders) for h in MATRICES[:15]]
     np.testing.assert_allclose(margins.min(axis=0), expected, rtol=1e-9)
 
 
 def test_instantaneous_mmse_spends_just_the_power_that_each_stream_needs():
-    margins = Receiver(LINK, POWER, RATE, "mmse", "fixed", "instantaneous").margins_of_matrices(MATRICES)
+    margins = simulated_margins(MATRICES, POWER, "mmse", allocation="instantaneous")
     for h, found in zip(MATRICES, margins.T, strict=True):
         power = np.ones(4)
         for stream in (3, 2, 1, 0):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import vblast_opt as vb
-from vblast_opt._simulation.text import probability_text
 
 LINK = vb.Link(2, 2, 10)
 MEASURED = vb.Link.from_channels(np.random.default_rng(0).standard_normal((500, 2, 4)).view(complex), 10)
@@ -32,7 +31,7 @@ MEASURED = vb.Link.from_channels(np.random.default_rng(0).standard_normal((500, 
         ({"n_jobs": 0}, "n_jobs must not be 0"),
         ({"n_jobs": 1.5}, "n_jobs must be a whole number"),
         ({"progress": "no"}, "progress must be True or False"),
-        ({"method": "importance", "receiver": "mmse"}, "needs plain sampling"),
+        ({"method": "importance", "ordering": "optimal"}, "needs plain sampling"),
         ({"ordering": "optimal", "allocation": "instantaneous"}, "cannot be combined"),
         ({"link": vb.Link.from_shapes([1, 2], 10), "ordering": "optimal"}, "needs channel matrices"),
         ({"link": MEASURED, "method": "importance"}, "has only samples"),
@@ -75,16 +74,3 @@ def test_contradicts_checks_its_arguments(result):
         result.contradicts(math.nan)
     with pytest.raises(vb.InputError, match="natural logarithm"):
         result.contradicts(result.outage)
-
-
-@pytest.mark.parametrize(
-    ("log_value", "text"),
-    [
-        (0.0, "1.000e+00"),
-        (math.log(9.99996e-5), "1.000e-04"),
-        (math.log(2.5) - 1234 * math.log(10), "2.500e-1234"),
-        (-math.inf, "0"),
-    ],
-)
-def test_probabilities_are_printed_from_their_logarithms(log_value, text):
-    assert probability_text(log_value) == text

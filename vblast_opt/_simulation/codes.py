@@ -54,18 +54,16 @@ class Codewords:
         return self.log_needed(-generator.standard_exponential((len(self._nats), count)))
 
     def tilted(self, generator: Generator, count: int) -> tuple[Floats, Floats | float]:
-        """The same with ln of each trial's weight, where in half of the trials one codeword is made to need more.
+        """The same with ln of each one's weight, where half of the codewords are made to need more.
 
-        Its −ln u has the density c/(c − ln u)², which reaches every depth. No weight exceeds 2.
+        Their −ln u has the density c/(c − ln u)², which reaches every depth. No weight exceeds 2.
         """
         if not self.are_random:
             return self.drawn(generator, count), 0.0
         depths = generator.standard_exponential((len(self._nats), count))
-        streams, trials = generator.choice(self._sending, count), np.flatnonzero(generator.random(count) < 0.5)
-        depths[streams[trials], trials] = _TAIL_SCALE * np.expm1(depths[streams[trials], trials])
-        log_ratios = (depths + math.log(_TAIL_SCALE) - 2 * np.log(_TAIL_SCALE + depths))[self._sending]
-        log_mean_ratio = np.logaddexp.reduce(log_ratios, axis=0) - math.log(len(self._sending))
-        return self.log_needed(-depths), math.log(2) - np.logaddexp(0, log_mean_ratio)
+        depths = np.where(generator.random(depths.shape) < 0.5, _TAIL_SCALE * np.expm1(depths), depths)
+        log_ratios = depths + math.log(_TAIL_SCALE) - 2 * np.log(_TAIL_SCALE + depths)
+        return self.log_needed(-depths), math.log(2) - np.logaddexp(0, log_ratios)
 
 
 def _capacity_needed(nats: Floats, deviations: Floats, tolerance: float) -> Floats:

@@ -39,7 +39,7 @@ class Decoder:
         parts = parts_of(link)
         self.order = list(link.order or range(link.tx))
         self.subcarriers = parts.channel.width
-        self.mmse, self.cancel = options.receiver == "mmse", link.cancel
+        self.mmse, self.cancel = options.receiver == "mmse", link.cancel or link.tx == 1
         self.best_first, self.instantaneous = options.ordering == "optimal", options.allocation == "instantaneous"
         if curves is not None and (self.best_first or self.instantaneous):
             raise InputError("ordering 'optimal' and allocation 'instantaneous' are not available with BLER curves")
@@ -74,7 +74,7 @@ class Decoder:
 
     @property
     def only_nulls(self) -> bool:
-        """Whether this is flat zero forcing with cancellation in a fixed order, whose gains a source can give itself."""
+        """Whether this is flat zero forcing with cancellation in a fixed order, whose gains a source can give."""
         return self.cancel and self.subcarriers == 1 and not (self.mmse or self.best_first)
 
     def log_thresholds(self, log_needed: Floats) -> Floats:

@@ -101,7 +101,7 @@ def run_simulation(
 
 
 def _draw(source: Source, decoder: Decoder, options: Options, progress: bool) -> _Run:
-    if not decoder.cancel and decoder.typical[decoder.active].max(initial=-np.inf) < np.log(LOWEST_LINEAR_GAIN):
+    if not decoder.cancel and -np.inf < decoder.typical.max() < np.log(LOWEST_LINEAR_GAIN):
         options = plain_only(options, f"cancel=False where every stream needs a gain below {LOWEST_LINEAR_GAIN:g}")
     method, seed = options.method, options.seed
     sampler: Sampler = PlainSampler(source, decoder)

@@ -18,8 +18,7 @@ from .._link.channels.stage_gains import squared
 from .._validation import Floats
 from .decoder import Decoder, bounded_exp
 from .filters import FEW_COLUMNS, Complexes
-from .importance import ImportanceSampler
-from .intervals import log_sum_of_rows
+from .importance import ImportanceSampler, Thresholds, last_to_fail
 from .sources import GaussianSource, nulling_cost, white_noise, with_interferers
 
 LOWEST_LINEAR_GAIN = 1e-24
@@ -27,8 +26,8 @@ LOWEST_LINEAR_GAIN = 1e-24
 _TUNING_DIMENSIONS = 256
 _FEWEST_TUNING_TRIALS = 16
 _TUNED_LEVELS = -np.array([0.01, 0.7, 3, 10, 30, 100, 300])  # ln u of the codewords for which t is tuned
-_LOG_NO_TILT = 40.0  # so large a t changes nothing, to rounding
-_LOG_MILDEST_TILT = 7.0  # over the variance; a milder one is not worth finding
+_LOG_NO_TILT = 35.0  # ln t over the mean gain: so large a t changes nothing, to rounding
+_LOG_MILDEST_TILT = 7.0  # likewise; a milder tilt is not worth finding
 
 
 class _Span(NamedTuple):
@@ -62,6 +61,7 @@ class TiltedColumns(ImportanceSampler):
         self.entries = 4 * size * self._rows
         self.cost = source.tx + nulling_cost(size, self._rows) * (4 + passes * source.tx)
         pilot = self._draw(tuning, max(_FEWEST_TUNING_TRIALS, _TUNING_DIMENSIONS // source.rx))
+        self._log_mean_gains = np.log(decoder.gains(pilot.h.T).mean(axis=1))
         levels = np.tile(_TUNED_LEVELS, (source.tx, 1))
         log_thresholds = decoder.log_thresholds(decoder.codewords.log_needed(levels))
         self._tunings = {
@@ -69,30 +69,29 @@ class TiltedColumns(ImportanceSampler):
             for stream in np.flatnonzero(decoder.active).tolist()
         }
 
-    def log_weights(self, generator: Generator, count: int, log_thresholds: Floats) -> Floats:
+    def log_weights(self, generator: Generator, count: int, thresholds: Thresholds) -> tuple[Floats, Floats]:
         draw, decoder = self._draw(generator, count), self.decoder
-        log_weights = np.full((self._source.tx, count), -np.inf)
-        last_to_fail = log_weights.copy()
+        log_weights, spoiled = np.full((self._source.tx, count), -np.inf), np.zeros((self._source.tx, count), bool)
         for stream in self._tunings:
-            log_tilt = self._log_tilt(stream, log_thresholds[stream])
+            log_tilt = self._log_tilt(stream, thresholds.tilted[stream])
             energy, log_mass, column = self._tilted(draw, stream, log_tilt)
-            fails = energy < bounded_exp(log_thresholds[stream] - log_tilt)
+            fails = energy < bounded_exp(thresholds.tilted[stream] - log_tilt)
             log_weights[stream] = np.where(fails, log_mass + energy, -np.inf)
             if not decoder.cancel:
                 h = draw.h.copy()
                 h[stream] = column
-                failed = (decoder.gains(h.T) < bounded_exp(log_thresholds)) & decoder.active[:, None]
-                last_to_fail[stream] = np.where(failed[stream + 1 :].any(axis=0), -np.inf, log_weights[stream])
+                spoiled[stream] = self.failures(decoder.gains(h.T), thresholds)[stream + 1 :].any(axis=0)
+        log_weights += thresholds.log_weights
         if decoder.cancel:
-            return self.with_system(log_weights, decoder.gains(draw.h.T), log_thresholds)
-        return np.vstack([log_weights, log_sum_of_rows(last_to_fail)])
+            return log_weights, last_to_fail(log_weights, self.failures(decoder.gains(draw.h.T), thresholds))
+        return log_weights, np.where(spoiled, -np.inf, log_weights)
 
     def log_ceilings(self) -> Floats:
         # S is at least a section of the rows' covariance, so its eigenvalues are at least the smallest of those.
         ceilings = np.zeros(self._source.tx)
         for stream in self._tunings:
             log_tilt = self._log_tilt(stream, self.decoder.typical[stream]).item()
-            if log_tilt < _LOG_NO_TILT:
+            if log_tilt < self._log_mean_gains[stream] + _LOG_NO_TILT:
                 smallest = np.sort(self._variances[stream, :, 0])[: max(self._source.rx - len(self._others(stream)), 0)]
                 limit = math.exp(self.decoder.typical[stream, 0] - log_tilt)
                 ceilings[stream] = limit - np.logaddexp(0, np.log(smallest) - log_tilt).sum()
@@ -150,7 +149,7 @@ class TiltedColumns(ImportanceSampler):
     def _log_tilt(self, stream: int, log_thresholds: Floats) -> Floats:
         limits = np.interp(log_thresholds, *self._tunings[stream])
         with np.errstate(divide="ignore"):
-            return np.minimum(log_thresholds - np.log(limits), _LOG_NO_TILT)
+            return np.minimum(log_thresholds - np.log(limits), self._log_mean_gains[stream] + _LOG_NO_TILT)
 
     def _tune(self, pilot: _Draw, stream: int, log_thresholds: Floats) -> tuple[list[float], list[float]]:
         """Rising values of ln(threshold), and threshold/t for the t that puts the pilot's mean gain on each."""
@@ -159,7 +158,7 @@ class TiltedColumns(ImportanceSampler):
         def excess(log_tilt: float, log_threshold: float = 0.0) -> float:
             return log_tilt + math.log(self._tilted(pilot, stream, np.array([log_tilt]))[0].mean()) - log_threshold
 
-        mildest = _LOG_MILDEST_TILT + math.log(self._variances[stream].max())
+        mildest = _LOG_MILDEST_TILT + self._log_mean_gains[stream]
         untilted = excess(mildest)
         knots, limits = np.unique(log_thresholds[log_thresholds < untilted]).tolist(), []
         for knot in knots:
