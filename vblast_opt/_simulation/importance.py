@@ -113,9 +113,7 @@ class ShrunkTaps(ImportanceSampler):
         self._source, self.sums_streams = source, decoder.codewords.are_random
         self.entries, self.cost = 2 * source.entries, source.cost + 0.1 * source.tx
         # In a deep fade all taps are about equally small, whatever their mean powers.
-        level = bounded_exp(decoder.typical.max()) / len(
-            source.tap_powers
-        )
+        level = bounded_exp(decoder.typical.max()) / len(source.tap_powers)
         self._variances = np.minimum(source.tap_powers, level) / level
 
     def log_weights(self, generator: Generator, count: int, thresholds: Thresholds) -> tuple[Floats, Floats]:
