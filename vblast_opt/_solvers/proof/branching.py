@@ -1,4 +1,7 @@
-"""The proof that a joint optimum is global: branch and bound on the streams' rate intervals."""
+"""Branch and bound on the rates' intervals, where the streams can be priced one at a time.
+
+They can on a separable model, and on any other once the power is fixed.
+"""
 
 import heapq
 import itertools
@@ -7,23 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._outage.bounds.capability import BoundedModel
 from ..._outage.box import Box
-from ..local.patterns import NEARLY_AS_GOOD, LocalOptima
+from ..._outage.separable import SeparableModel
+from ..local.patterns import LocalOptima
 from ..program.cones import Indices
 from ..task import OPTIMAL_GAP, Point, Task
-from .bound import contending_box, tightened
-from .relaxation import Columns, Mixture, relax
+from .gap import cutoff, objective_size
+from .mixing import Mixer, Mixture, Offers
+from .ranges import contending_ranges, cut, log_allowances
+from .rate_curves import RateCurves
 from .symmetry import interchangeable
 
-_CLOSE_GAP = 1e-8
-_CLOSE_NODES = 12
+# While it is cheap the search looks closer than asked: a pattern that is better by less than the gap is still better.
+_CLOSE_GAP, _CLOSE_NODES = 1e-8, 12
+_CURVE_GAP = 0.1  # the part of the gap that the bounds on the rate curves may use up
+_NEARLY_FEASIBLE = 1e-3  # the excess of a mean that is worth descending from
+_NARROWEST = 1e-9  # of the greatest rate: an interval that is not split again
 
 
-class Node(NamedTuple):
+class _Node(NamedTuple):
     bound: float
     serial: int
     box: Box
-    columns: Columns
+    offers: Offers
     parent: Point | None
 
 
@@ -32,73 +42,62 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
 
     Better points that turn up on the way go into `optima`.
     """
-    task, deadline, serial = optima.task, optima.deadline, itertools.count()
-    root = contending_box(task, optima.best.value)
-    leaders = interchangeable(task)
-    start = Columns(*(part[None] for part in task.allocation(optima.best.x)))
-    queue, closed = [Node(-np.inf, next(serial), root, start, None)], optima.best.value
+    task, model, serial = optima.task, optima.task.model, itertools.count()
+    low, high = contending_ranges(task, optima.best)
+    allowances, curves = log_allowances(task, optima.best.value, high), None
+    if isinstance(model, SeparableModel):
+        root = cut(task.box_within(low, high), model.log_gain_at(allowances))
+    else:
+        assert isinstance(model, BoundedModel)
+        bounds = model.bounds(allowances)
+        if root := cut(task.box_within(low, high), bounds.max_log_gain):
+            tolerance = _CURVE_GAP * gap * objective_size(task, optima.best)
+            curves = RateCurves(model, bounds, root, task.rate.read(optima.best.x), tolerance)
+    if root is None:
+        return -np.inf  # the best point is feasible only to its tolerance
+    mixer, leaders = Mixer(task, curves, high, optima.deadline), interchangeable(task)
+    looks_closer = curves is None and gap <= OPTIMAL_GAP and enough == -np.inf and optima.best.polished
+    start = Offers(*(part[None] for part in task.allocation(optima.best.x)))
+    queue, closed = [_Node(-np.inf, next(serial), root, start, None)], np.inf
     for visited in itertools.count():
-        out_of_time = visited >= max_nodes or (visited > 0 and time.monotonic() > deadline)
+        out_of_time = visited >= max_nodes or (visited > 0 and time.monotonic() > optima.deadline)
         if not queue or out_of_time or optima.best.value < enough or optima.best.value == -np.inf:
             break
         node = heapq.heappop(queue)
-        # While it is cheap, look closer than asked: a pattern that is better by less than the gap is still better.
-        aim = min(0.9 * gap, _CLOSE_GAP) if visited < _CLOSE_NODES and gap <= OPTIMAL_GAP else 0.9 * gap
-        cutoff = _cutoff(optima, aim, enough)
-        if node.bound >= cutoff:
+        aim = min(gap, _CLOSE_GAP) if looks_closer and visited < _CLOSE_NODES else gap
+        top = cutoff(task, optima.best, aim, enough)
+        if node.bound >= top:
             closed = min(closed, node.bound)
             continue
-        box = tightened(task, node.box, optima.best.value)
+        box = cut(node.box, root.max_log_gain)
         if box is None:
             continue
-        seeds = [optima.best] if node.parent is None else [optima.best, node.parent]
-        relaxed = relax(task, box, node.columns, seeds, cutoff, deadline)
+        relaxed = mixer.relax(box, node.offers, [optima.best, *filter(None, [node.parent])], top)
         bound = max(node.bound, relaxed.bound)
         if relaxed.mixture is not None and not relaxed.mixture.strained:
-            _seek_better(optima, relaxed.mixture, cutoff)
-        elif visited < _CLOSE_NODES and bound < optima.best.value + optima.margin(NEARLY_AS_GOOD):
-            _seek_rival(optima, box)
+            _seek_better(optima, relaxed.mixture, top)
         split = relaxed.split or _halving(task, box)
-        if bound >= _cutoff(optima, aim, enough) or split is None:
+        if bound >= top or split is None:
             closed = min(closed, bound)
             continue
         parent = None if relaxed.mixture is None else relaxed.mixture.point
         for half in _halves(box, leaders, *split):
-            heapq.heappush(queue, Node(bound, next(serial), half, relaxed.columns, parent))
+            heapq.heappush(queue, _Node(bound, next(serial), half, relaxed.offers, parent))
     return min(closed, optima.best.value, *(node.bound for node in queue))
 
 
-def _cutoff(optima: LocalOptima, gap: float, enough: float) -> float:
-    """The bound that closes a box. In a search for any point under the outage bounds, only its sign matters."""
-    cutoff = optima.best.value - optima.margin(gap)
-    return cutoff if enough == -np.inf else min(cutoff, 1e-9)
-
-
-def _seek_better(optima: LocalOptima, mixture: Mixture, cutoff: float) -> None:
+def _seek_better(optima: LocalOptima, mixture: Mixture, top: float) -> None:
     """Descend from a mixture's mean if its pattern is new, or if it is already about feasible and better."""
     task, mean = optima.task, mixture.point.x
-    promising = task.value(mean) < cutoff and (task.excess(mean)[~task.rows.minimized] < 1e-3).all()
-    if (promising or not optima.has_seen(mean)) and not optima.descend_from(mean) and not task.minimizes_outage:
-        # The mean has more outage than the mixture, and a step from there may silence the stream that it added.
-        slowed = mixture.slowed(task)
-        if task.value(slowed) < cutoff:
-            optima.descend_from(slowed)
-
-
-def _seek_rival(optima: LocalOptima, box: Box) -> None:
-    """Descend from the best point moved into a box that is nearly as good, if that switches a stream on."""
-    task, x = optima.task, optima.best.x
-    power, nats = task.allocation(x)
-    start = task.placed(x, *box.nearby(power, np.maximum(nats, box.min_nats)))
-    if not optima.has_seen(start):
-        optima.descend_from(start)
+    if not optima.has_seen(mean) or (task.value(mean) < top and task.violation(mean) < _NEARLY_FEASIBLE):
+        optima.descend_from(mean)
 
 
 def _halving(task: Task, box: Box) -> tuple[int, float] | None:
     """The middle of the widest interval, for a box whose mixture suggests nothing."""
     widths = np.where(task.covered, box.max_nats - box.min_nats, 0.0)
     stream = int(widths.argmax())
-    if widths[stream] <= 1e-9 * box.max_nats.max():
+    if widths[stream] <= _NARROWEST * box.max_nats.max():
         return None
     return stream, float(box.min_nats[stream] + widths[stream] / 2)
 

@@ -5,12 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._outage.bounds.capability import BoundedModel
 from ..._outage.separable import SeparableModel
 from ..local.patterns import LocalOptima
-from ..task import OPTIMAL_GAP
+from ..task import OPTIMAL_GAP, Task
 from .bound import convex_bound
 from .branching import prove
+from .coupled.branching import BoxSearch
+from .gap import is_within
 from .unproven import Unproven
+
+_AIM = 0.9  # of the gap that is asked for, so that rounding cannot carry the reported one past it
+# The most streams whose coupled powers are searched: with the rates fixed, and with them free.
+_MOST_COUPLED = {False: 6, True: 4}
 
 
 class Certificate(NamedTuple):
@@ -27,18 +34,32 @@ def certify(optima: LocalOptima, gap: float | None, enough: float = -np.inf) -> 
     search ends at a value below `enough`, or at a bound above 0.
     """
     task = optima.task
-    if len(task.rows) and not isinstance(task.model, SeparableModel):
-        return Certificate(-np.inf, Unproven.NO_BOUND)
-    if not task.is_joint:
+    separable = isinstance(task.model, SeparableModel)
+    if is_convex(task):
         bound = convex_bound(task, optima.best)
+    elif not (separable or isinstance(task.model, BoundedModel)):
+        return Certificate(-np.inf, Unproven.NO_BOUND)
+    elif not separable and task.power.free and len(task.model) > _MOST_COUPLED[task.rate.free]:
+        return Certificate(-np.inf, Unproven.TOO_MANY_STREAMS)
     elif gap is None:
-        prove(optima, OPTIMAL_GAP, enough, max_nodes=1)  # the root's mixture finds patterns that no flip leads to
+        if separable:
+            prove(optima, OPTIMAL_GAP, enough, max_nodes=1)  # the root's mixture finds patterns that no flip leads to
         return Certificate(-np.inf, Unproven.NOT_ASKED)
+    elif separable or not task.power.free:
+        bound = prove(optima, _AIM * gap, enough)
     else:
-        bound = min(prove(optima, gap, enough), optima.best.value)
-    if bound >= optima.best.value - optima.margin(OPTIMAL_GAP):
+        bound = BoxSearch(optima, _AIM * gap, enough).run(np.inf)
+
+    bound = min(bound, optima.best.value)
+    if is_within(task, optima.best, bound, OPTIMAL_GAP):
         return Certificate(bound)
-    if gap is not None and bound >= optima.best.value - optima.margin(gap):
+    if gap is not None and is_within(task, optima.best, bound, gap):
         return Certificate(bound, Unproven.LOOSE_GAP)
-    late = task.is_joint and time.monotonic() > optima.deadline
+    late = not is_convex(task) and time.monotonic() > optima.deadline
     return Certificate(bound, Unproven.TIME_LIMIT if late else Unproven.WEAK_BOUND)
+
+
+def is_convex(task: Task) -> bool:
+    """Whether a KKT point is known to be the optimum."""
+    free = task.power.free + task.rate.free
+    return not len(task.rows) or free <= isinstance(task.model, SeparableModel)

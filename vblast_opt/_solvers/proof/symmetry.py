@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._outage.separable import SeparableModel
 from ..._validation import Floats
 from ..program.cones import Indices
 from ..task import Task
@@ -11,14 +12,18 @@ def interchangeable(task: Task) -> Indices:
     """For each stream of a joint task, the first stream that it can be swapped with, which may be itself."""
     streams, program, rows = task.model, task.program, task.rows
     leaders = np.arange(len(streams))
+    if program.cones.blocks or not isinstance(streams, SeparableModel):
+        return leaders
     alike = streams.interchangeable()
-    if program.cones.blocks or alike.sum() == len(streams):
+    if alike.sum() == len(streams):
         return leaders
 
     # Every row as [entries, limit, kind]: the constraints, the objective, then the outage rows.
     kinds = np.concatenate([np.arange(len(program.limits)) < program.cones.zero, [2], 3 + rows.minimized])
     masks = np.zeros((len(rows), len(program.cost)))
     masks[:, task.rate.columns] = rows.masks
+    if rows.columns is not None:
+        masks[rows.columns >= 0, rows.columns[rows.columns >= 0]] = -1.0
     limits = np.concatenate([program.limits, [0.0], rows.log_bounds])
     table = np.column_stack([np.vstack([program.matrix, program.cost, masks]), limits, kinds]) + 0.0
     columns = np.array([task.power.columns, task.rate.columns])

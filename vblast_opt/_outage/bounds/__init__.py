@@ -1,0 +1,1 @@
+"""Lower bounds on the hazards of streams that affect one another."""

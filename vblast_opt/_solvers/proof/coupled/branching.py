@@ -1,0 +1,177 @@
+"""Branch and bound on the powers, and on the rates if they are free, with all the boxes of a round in one batch."""
+
+import time
+
+import numpy as np
+
+from ...._outage.bounds.capability import BoundedModel
+from ...._outage.logarithms import needed_power, reachable_nats
+from ...._validation import Floats
+from ...local.patterns import LocalOptima
+from ..gap import cutoff
+from ..ranges import contending_ranges, log_allowances
+from . import interior_point
+from .polyhedron import Polyhedron
+from .relaxation import Axes, Relaxation, axes_of, box_of, relax, times
+
+_BATCH = 1024
+_CHEAP_BATCH = 150  # up to here a round costs about the same whatever its size, so a box may be split several ways
+_TOWARDS_ZERO = 1 / 8  # where an interval that starts at 0 is split
+_FREE_RANGE = 1e3  # how many times its size an unbounded variable of the user's or cvxpy's may move
+_DEEPEST = 40.0  # how far under the best value a logarithmic objective is resolved
+_LEAST_MULTIPLIER = 0.01  # lets a row that the relaxation meets with room to spare still steer the splitting
+_CUT_POINTS = 4
+
+
+class BoxSearch:
+    """A box is its variables' lower and upper ends. The last variable is the objective."""
+
+    def __init__(self, optima: LocalOptima, gap: float, enough: float) -> None:
+        self._optima, self._task, self._gap, self._enough = optima, optima.task, gap, enough
+        task, best = optima.task, optima.best
+        assert isinstance(task.model, BoundedModel)
+        low, high = contending_ranges(task, best)
+        box = task.box_within(low, high)
+        low, high = task.placed(low, box.min_power, box.min_nats), task.placed(high, box.max_power, box.max_nats)
+        reach = _FREE_RANGE * task.scale(best.x)
+        low, high = np.where(low > -np.inf, low, best.x - reach), np.where(high < np.inf, high, best.x + reach)
+        terms = task.program.cost * np.where(task.program.cost > 0, low, high)
+        self._floor = best.value - _DEEPEST if task.minimizes_outage else task.program.offset + terms.sum()
+        self._floor = min(self._floor, self._cutoff() - _DEEPEST * task.minimizes_outage)
+        self._low, self._high = np.append(low, self._floor)[None], np.append(high, best.value)[None]
+        self._polyhedron = Polyhedron(task, best.x)
+        self._bounds = task.model.bounds(log_allowances(task, best.value, high))
+        self._patience = self._waited = 0
+        self.boxes = 0
+
+    def run(self, most_boxes: float) -> float:
+        """A lower bound on the optimum. Better points go into the local optima."""
+        optima = self._optima
+        while len(self._low) and optima.best.value >= self._enough and optima.best.value > -np.inf:
+            if self.boxes >= most_boxes or (self.boxes and time.monotonic() > optima.deadline):
+                break
+            chosen = np.zeros(len(self._low), bool)
+            chosen[np.argpartition(self._low[:, -1], min(_BATCH, len(chosen) - 1))[:_BATCH]] = True
+            self.boxes += int(chosen.sum())
+            low, high = self._round(self._low[chosen], self._high[chosen])
+            self._low, self._high = np.vstack([self._low[~chosen], low]), np.vstack([self._high[~chosen], high])
+        least = self._low[:, -1].min(initial=np.inf)
+        if optima.best.value == -np.inf or (self._task.minimizes_outage and least <= self._floor):
+            return -np.inf
+        return min(least, self._cutoff())
+
+    def _cutoff(self) -> float:
+        return cutoff(self._task, self._optima.best, self._gap, self._enough)
+
+    def _round(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The parts of these boxes that stay open."""
+        task, top = self._task, self._cutoff()
+        high[:, -1] = top
+        low, high = self._narrowed(low, high)
+        if not len(low):
+            return low, high
+        high[:, -1] += np.maximum(
+            top - low[:, -1], self._optima.best.value - top
+        )  # room for a bound to pass the cutoff
+        axes = axes_of(task, low, high)
+        relaxation, looseness = relax(task, self._bounds, self._polyhedron.rows, axes)
+        span = high[:, -1] - low[:, -1]
+        target = (top - low[:, -1]) / span
+        solved = interior_point.solve(relaxation, target)
+        is_open = solved.bound < target
+        if not is_open.any():
+            return low[:0], high[:0]
+        axes, relaxation = Axes(*(field[is_open] for field in axes)), relaxation.of(is_open)
+        solved, target = interior_point.Solved(*(field[is_open] for field in solved)), target[is_open]
+
+        points = axes.variables(solved.s)
+        errors, scores = self._errors(axes, relaxation, solved, looseness[is_open], points)
+        order = np.argsort(points[:, -1])
+        cuts = order[np.unique(np.linspace(0, len(order) // 2, _CUT_POINTS).astype(int))]
+        self._polyhedron.separate(points[cuts], solved.multipliers[:, : relaxation.limits.shape[1]].sum(axis=0))
+        self._seek_better(axes, points, points[:, -1] + 2 * errors * span[is_open], top)
+
+        # The bound's plane passes the cutoff this far from the corner at which it is least.
+        with np.errstate(divide="ignore"):
+            reach = np.minimum((target - solved.bound)[:, None] / np.abs(solved.gradient), 1.0)
+        first, last = np.where(solved.gradient < 0, 1 - reach, 0.0), np.where(solved.gradient > 0, reach, 1.0)
+        first[:, -1] = solved.bound.clip(0)
+        return _split(axes, first, last, scores)
+
+    def _narrowed(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        task, rows, log_gain = self._task, self._task.rows, self._bounds.max_log_gain
+        for _ in range(2):
+            box = box_of(task, low, high)
+            low[:, task.power.columns] = np.maximum(box.min_power, needed_power(box.min_nats, log_gain))
+            if task.rate.free:
+                high[:, task.rate.columns] = np.minimum(box.max_nats, reachable_nats(box.max_power, log_gain))
+            kept = (low <= high).all(axis=1) & self._polyhedron.narrow(low, high)
+            low, high = low[kept], high[kept]
+        if not len(low):
+            return low, high
+        least = self._bounds.least(box_of(task, low, high))
+        excess = np.logaddexp.reduce(np.where(rows.masks, least[:, None], -np.inf), axis=2) - rows.log_bounds
+        low[:, -1] = np.maximum(low[:, -1], excess[:, rows.minimized].max(axis=1, initial=-np.inf))
+        columns = np.full(len(rows), -1) if rows.columns is None else rows.columns
+        for row in np.flatnonzero(columns >= 0):
+            low[:, columns[row]] = np.maximum(low[:, columns[row]], np.exp(np.minimum(excess[:, row], 700.0)))
+        kept = (low <= high).all(axis=1) & (excess[:, ~rows.minimized & (columns < 0)] <= 0).all(axis=1)
+        return low[kept], high[kept]
+
+    def _errors(
+        self, axes: Axes, relaxation: Relaxation, solved: interior_point.Solved, looseness: Floats, points: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each relaxation hides of the objective at its answer, and a score for splitting each interval."""
+        task, s, linear = self._task, solved.s, relaxation.limits.shape[1]
+        power, _, nats, _, _ = box_of(task, *[np.where(axes.curved, points, 0.0)] * 2)
+        true, relaxed = task.model.log_hazards(power, nats), relaxation.hazards(s)
+        levels = relaxation.right_sides(s)[:, :, None]
+        ratios = [np.exp(np.minimum(relaxation.members + part[:, None] - levels, 5.0)) for part in (true, relaxed)]
+        hidden = np.log1p(np.maximum(ratios[0] - ratios[1], 0.0)) * relaxation.weight[:, :, None]
+        parts = looseness / np.maximum(looseness.sum(axis=2, keepdims=True), np.finfo(float).tiny)
+
+        # A secant overstates its variable. One whose interval starts at 0 is not in the hazards' bounds at all.
+        streams = np.zeros(s.shape[1], bool)
+        streams[task.power.columns] = streams[task.rate.columns] = True
+        overstated = np.where(axes.curved, s - axes.curve(s)[0], s) * streams
+
+        def by_variable(multipliers: Floats) -> Floats:
+            of_streams = np.einsum("br,bri->bi", multipliers[:, linear:], hidden)
+            of_secants = -np.einsum("br,brj->bj", multipliers[:, :linear], relaxation.falling) * overstated
+            return np.einsum("bi,bij->bj", of_streams, parts) + of_secants
+
+        broken = times(relaxation.rising + relaxation.falling, axes.curve(s)[0]) - relaxation.limits
+        errors = by_variable(solved.multipliers).sum(axis=1) + broken.clip(0).sum(axis=1)
+        widths = np.where(axes.curved, axes.width, axes.high > axes.low) * streams
+        return errors, by_variable(solved.multipliers + _LEAST_MULTIPLIER) + 1e-12 * widths
+
+    def _seek_better(self, axes: Axes, points: Floats, estimates: Floats, top: float) -> None:
+        """Descend from the most promising answer. Each failure doubles the rounds until the next try."""
+        box, self._waited = int(estimates.argmin()), self._waited + 1
+        if estimates[box] >= top or self._waited <= self._patience:
+            return
+        task, x = self._task, points[box, :-1]
+        silent = task.placed(x, *task.allocation(np.where(axes.curved[box, :-1], x, 0.0)))
+        improved = self._optima.descend_from(np.where(task.placed(0 * x, *[task.covered] * 2) > 0, silent, x))
+        self._patience, self._waited = 0 if improved else 2 * self._patience + 1, 0
+        if improved:
+            self._polyhedron.touch(self._optima.best.x)
+
+
+def _split(axes: Axes, first: Floats, last: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """The part of each box between those coordinates, split along its best-scoring variables."""
+    low = np.where(first > 0, axes.variables(first), axes.low)
+    high = np.where(last < 1, axes.variables(last), axes.high)
+    middle = np.where(axes.curved | (low > 0), axes.variables((first + last) / 2), _TOWARDS_ZERO * high)
+    middle = np.where(~axes.curved & (low > 0), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), middle).clip(low, high)
+    least_score, parent = scores.max(axis=1) / 4, np.arange(len(low))
+    ranked = np.argsort(-scores, axis=1)
+    for rank in range(scores.shape[1]):
+        variable = ranked[parent, rank]
+        split = np.flatnonzero(scores[parent, variable] >= least_score[parent])
+        if not len(split) or (rank and len(low) + len(split) > _CHEAP_BATCH):
+            break
+        variable, upper = variable[split], np.arange(len(split)) + len(low)
+        low, high, parent = (np.concatenate([part, part[split]]) for part in (low, high, parent))
+        high[split, variable] = low[upper, variable] = middle[parent[split], variable]
+    return low, high
