@@ -1,6 +1,7 @@
 """Solving a task with continuous rates: a feasible start, a KKT point, and a bound on the global optimum."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,16 +9,16 @@ import numpy as np
 
 from .._errors import SolverError
 from .._validation import Floats
-from .local.descent import solve_locally
-from .local.idle import tidied
+from .local.descent import endless_power, refuse_unattained, solve_locally
+from .local.horizon import free_powers, solve_to_horizon
 from .local.patterns import LocalOptima
 from .local.polish import polish
 from .local.start import first_guess
+from .local.tolerances import CANCELLED, RESOLVED, ROUNDING
 from .program.scaling import ScaledProgram
-from .proof.bound import convex_bound
-from .proof.branching import prove
+from .proof.certify import certify
 from .proof.unproven import Unproven
-from .task import MAX_POWER, OPTIMAL_GAP, Infeasible, Point, Task
+from .task import FEASIBLE, MAX_POWER, OPTIMAL_GAP, Infeasible, Point, Task
 
 # The search for a feasible start ends when it has this much room under the outage bounds, in logarithms.
 _ROOM = -1e-3
@@ -25,7 +26,7 @@ _ROOM = -1e-3
 
 class Effort(NamedTuple):
     gap: float | None = OPTIMAL_GAP
-    """None skips the proof for a joint problem."""
+    """None skips any proof that needs a search."""
     deadline: float = np.inf
 
 
@@ -43,23 +44,11 @@ def optimize(task: Task, effort: Effort, warm: Point | None = None, enough: floa
     """`warm` is the answer to a similar task. The search may stop at any value below `enough`."""
     if len(task.rows) and not task.minimizes_outage and not task.program.cost.any():
         return _safest(task, effort)
-    point = None if warm is None else _resume(task, warm)
-    point = point or _first_optimum(task, effort, enough)
-    if point.value == -np.inf or point.value < enough:
-        return Outcome(tidied(task, point), -np.inf)
-    if not task.is_joint:
-        return Outcome(tidied(task, point), convex_bound(task, point))
-
-    optima = LocalOptima(task, point, effort.deadline)
-    optima.flip_streams(enough)
-    before_proof = optima.best
-    gap = OPTIMAL_GAP if effort.gap is None else effort.gap
-    # Without a proof, the root's mixture still finds patterns that no single flip leads to.
-    bound = prove(optima, gap, enough, max_nodes=1 if effort.gap is None else np.inf)
-    if optima.best is not before_proof:
-        optima.flip_streams(enough)
-    bound = -np.inf if effort.gap is None else min(bound, optima.best.value)
-    return Outcome(tidied(task, optima.best), bound, optima.rival)
+    point, endless, limit = _local_optimum(task, effort, warm, enough)
+    if endless is not None:
+        raise endless_power(endless, limit)
+    refuse_unattained(task, point)
+    return _certified(task, point, effort, enough)
 
 
 def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
@@ -67,18 +56,55 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     _refuse_starved(task)
     if task.rows.minimized.all():
         return _unpriced(task, _inner_point(task), np.inf)
-    closest, bound, *_ = optimize(task.least_excess(), Effort(effort.gap or OPTIMAL_GAP, effort.deadline), None, enough)
-    if closest.value <= 1e-12:
+    nearest = task.least_excess()
+    point, endless, limit = _local_optimum(nearest, effort, None, enough)
+    if endless is not None and point.value > 0:
+        proven = not task.model.is_coupled and certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
+        raise Infeasible(replace(point, value=limit), proven=proven, floor=True)
+    if endless is not None:
+        return point
+    closest, bound, *_ = _certified(nearest, point, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
+    if closest.value <= CANCELLED:
         return closest
     if bound <= 0 and task.is_joint and time.monotonic() > effort.deadline:
         raise SolverError("time ran out before an allocation that meets the outage bound was found: raise time_limit")
-    raise Infeasible(closest)
+    raise Infeasible(closest, proven=bound > 0)
+
+
+def _local_optimum(task: Task, effort: Effort, warm: Point | None, enough: float) -> tuple[Point, int | None, float]:
+    """A KKT point; and if more power always helps, on which stream, and the value that it tends to."""
+
+    def capped(within: Task) -> Point | None:
+        with suppress(Infeasible):
+            optima = LocalOptima(within, _first_optimum(within, effort, enough), effort.deadline)
+            optima.search(enough)
+            return optima.best
+        return None
+
+    if len(streams := free_powers(task)):
+        feasible_point(task, effort)
+        point, endless, limit = solve_to_horizon(task, streams, capped, enough)
+        if point is not None:
+            return point, endless, limit
+    point = (None if warm is None else _resume(task, warm)) or _first_optimum(task, effort, enough)
+    return point, None, point.value
+
+
+def _certified(task: Task, point: Point, effort: Effort, enough: float) -> Outcome:
+    optima = LocalOptima(task, point, effort.deadline)
+    optima.search(enough)
+    if (searched := optima.best).value == -np.inf or searched.value < enough:
+        return Outcome(_tidied(task, searched), -np.inf)
+    bound, unproven = certify(optima, effort.gap, enough)
+    if optima.best is not searched:
+        optima.search(enough)
+    return Outcome(_tidied(task, optima.best), min(bound, optima.best.value), optima.rival, unproven)
 
 
 def _safest(task: Task, effort: Effort) -> Outcome:
     """Every feasible point is optimal, so take the one that is furthest inside the outage bounds."""
     bounded = not task.power.free or (task.box.max_power[task.covered] < MAX_POWER).all()
-    x = feasible_point(task, effort, -np.inf if bounded else _ROOM).x
+    x = feasible_point(task, effort, -np.inf if bounded and task.rows.columns is None else _ROOM).x
     point = replace(_unpriced(task, x, task.value(x)), polished=True)
     return Outcome(point, point.value)
 
@@ -91,7 +117,8 @@ def _resume(task: Task, warm: Point) -> Point | None:
     shapes = (len(task.program.cost), len(task.program.limits), len(task.rows))
     if (len(warm.x), len(warm.duals), len(warm.outage_duals)) != shapes or not warm.polished:
         return None
-    return polish(task, replace(warm, x=task.placed(warm.x, *task.box.clip(*task.allocation(warm.x)))))
+    point = polish(task, replace(warm, x=task.placed(warm.x, *task.box.clip(*task.allocation(warm.x)))))
+    return point if point is not None and task.violation(point.x) <= FEASIBLE else None
 
 
 def _first_optimum(task: Task, effort: Effort, enough: float) -> Point:
@@ -99,12 +126,15 @@ def _first_optimum(task: Task, effort: Effort, enough: float) -> Point:
     if point := _silence(task) or solve_locally(task, first_guess(task), enough):
         return point
     inside = feasible_point(task, effort)
-    point = solve_locally(task, _sendable(task, inside.x), enough)
+    power, nats = task.allocation(inside.x)
+    starved = task.covered & (nats > 0) & (power <= FEASIBLE * power.max())
+    # A stream that sends needs some power for its outage to have a tangent.
+    power = np.where(starved & (power <= 0), RESOLVED * (power.max() or 1.0), power)
+    point = solve_locally(task, task.placed(inside.x, power, nats), enough)
     if point is None and np.isfinite(inside.value):
         # The bounds can only just be met, which leaves the convex steps no interior.
         point = polish(task, _unpriced(task, inside.x, np.inf))
-    power = task.power.read(inside.x)
-    starved = task.covered & (task.box.min_nats > 0) & (power <= 1e-7 * power.max())
+    starved &= task.box.min_nats > 0
     if point is None and starved.any() and inside.value == np.inf:
         raise Infeasible(starved=int(starved.argmax()))
     if point is None:
@@ -137,20 +167,31 @@ def _inner_point(task: Task) -> Floats:
     """A point inside the constraints other than the outage bounds."""
     scales = (task.scale(first_guess(task)), np.ones(len(task.program.cost)))
     scales[0][task.rate.columns] = scales[0][task.rate.columns].max(initial=0.0)
-    answers = []
+    outcomes = []
     for scale in scales:
         silenced = task.placed(scale, task.power.read(scale), task.rate.read(scale) * (task.box.max_nats > 0))
-        answers.append(ScaledProgram(task.program, silenced).solve(task.solver))
-        if answers[-1].outcome == "solved":
-            x = task.placed(answers[-1].x, *task.box.clip(*task.allocation(answers[-1].x)))
-            if task.program.violation(x, scale) < 1e-4:
+        answer = ScaledProgram(task.program, silenced).solve(task.solver)
+        outcomes.append(answer.outcome)
+        if answer.outcome == "solved":
+            x = task.placed(answer.x, *task.box.clip(*task.allocation(answer.x)))
+            if task.program.violation(x, scale) < (FEASIBLE if "infeasible" in outcomes else OPTIMAL_GAP):
                 return x
-    if any(answer.outcome == "infeasible" for answer in answers):
+    if "infeasible" in outcomes:
         raise Infeasible
     raise SolverError(f"{task.solver} could not tell whether the constraints can be met; they may be ill-scaled")
 
 
-def _sendable(task: Task, x: Floats) -> Floats:
-    """The point with some power on every stream that sends, so that its outage has a tangent."""
-    power, nats = task.allocation(x)
-    return task.placed(x, np.where((nats > 0) & (power <= 0), 1e-9 * (power.max() or 1.0), power), nats)
+def _tidied(task: Task, point: Point) -> Point:
+    """The same optimum, less each silent stream's power that has no price and that no constraint needs."""
+    power, nats = task.allocation(point.x)
+    if not task.power.free or not (spare := (nats <= 0) & (power > task.box.min_power)).any():
+        return point
+    spare &= task.power.read(task.program.gross_prices(point.duals * (point.value > -np.inf))) == 0
+    x, allowed = point.x, max(task.violation(point.x), 25 * ROUNDING)
+    for streams in [spare, *np.eye(len(power), dtype=bool)[spare]]:
+        lowered = task.placed(x, np.where(streams, task.box.min_power, task.power.read(x)), nats)
+        if not np.array_equal(lowered, x) and task.violation(lowered) <= allowed:
+            x = lowered
+    # With its power, a stream loses the slope that the multiplier of its rate's bound stood for.
+    unpowered = task.bound_rows(task.rate, spare & (task.power.read(x) <= 0))
+    return replace(point, x=x, duals=np.where(unpowered, 0.0, point.duals))

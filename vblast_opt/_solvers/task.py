@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import UnboundedError
 from .._outage.box import Box
-from .._outage.model import OutageModel
+from .._outage.model import Derivatives, OutageModel
 from .._validation import Floats
 from .program.cones import ConeProgram, Flags, Indices
 from .program.implied_bounds import implied_bounds
@@ -22,6 +22,7 @@ MAX_NATS = 1e5
 FEASIBLE = 1e-7
 # The widest proven gap at which an answer is called optimal.
 OPTIMAL_GAP = 1e-4
+_TINY = np.finfo(float).tiny
 
 
 class Quantity(NamedTuple):
@@ -58,11 +59,24 @@ class OutageRows:
     def __len__(self) -> int:
         return len(self.log_bounds)
 
+    @cached_property
+    def by_variable(self) -> tuple[Indices, Indices]:
+        """The rows that a variable bounds, and that variable's column for each."""
+        columns = np.full(len(self), -1) if self.columns is None else self.columns
+        return np.flatnonzero(columns >= 0), columns[columns >= 0]
+
+    def log_variables(self, x: Floats) -> Floats:
+        """What the variables add to the right sides. One that has underflowed counts as the least float."""
+        added, (rows, columns) = np.zeros(len(self)), self.by_variable
+        if len(rows):
+            added[rows] = np.log(np.maximum(x[columns], _TINY))
+        return added
+
     def log_sums(self, log_hazards: Floats) -> Floats:
         return np.logaddexp.reduce(np.where(self.masks, log_hazards, -np.inf), axis=1)
 
     def levels(self, value: float) -> Floats:
-        """The right sides where the objective has that value."""
+        """The right sides where the objective has that value, less what variables add."""
         return self.log_bounds + np.where(self.minimized, value, 0.0)
 
     def log_weights(self, multipliers: Floats, levels: Floats) -> Floats:
@@ -100,11 +114,19 @@ class Task:
     @cached_property
     def covered(self) -> Flags:
         """The streams whose outage is bounded or minimised."""
-        return self.rows.masks.sum(axis=0) > 0
+        return self.rows.masks.any(axis=0)
 
     @property
     def is_joint(self) -> bool:
         return self.power.free and self.rate.free and len(self.rows) > 0
+
+    @cached_property
+    def has_choice(self) -> bool:
+        """Whether the set of sending streams is a choice, each set with a local optimum of its own."""
+        if self.power.free or not (self.rate.free and len(self.rows)):
+            return self.is_joint
+        jumps = self.model.log_entry_slopes(self.power.fixed) == np.inf
+        return bool((jumps & self.covered & (self.power.fixed > 0)).any())
 
     @cached_property
     def box(self) -> Box:
@@ -148,9 +170,37 @@ class Task:
         self.rate.write(x, nats)
         return x
 
+    @cached_property
+    def _latest(self) -> dict[str, tuple[bytes, Any]]:
+        """The model's last answers. The steps and their checks ask about one point, and samples are dear."""
+        return {"values": (b"", None), "derivatives": (b"", None)}
+
+    def log_hazards(self, x: Floats) -> Floats:
+        """ln H of the covered streams."""
+        power, nats = self.allocation(x)
+        key = power.tobytes() + nats.tobytes()
+        if self._latest["values"][0] != key:
+            self._latest["values"] = key, self.model.log_hazards(power, nats * self.covered)
+        return self._latest["values"][1]
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        """Of the covered streams, each of which must have power if it has a rate."""
+        power, nats = self.allocation(x)
+        key = power.tobytes() + nats.tobytes()
+        if self._latest["derivatives"][0] != key:
+            found = self.model.derivatives(power.copy(), nats * self.covered)
+            self._latest.update(values=(key, found.log_hazard), derivatives=(key, found))
+        return self._latest["derivatives"][1]
+
+    def levels(self, point: "Point") -> Floats:
+        """The outage rows' right sides at that point."""
+        return self.rows.levels(point.value) + self.rows.log_variables(point.x)
+
     def excess(self, x: Floats) -> Floats:
         """ln Σ H − its bound, for each outage row."""
-        return self.rows.log_sums(self.model.log_hazards(*self.allocation(x))) - self.rows.log_bounds
+        if not len(self.rows):
+            return np.empty(0)
+        return self.rows.log_sums(self.log_hazards(x)) - self.rows.log_bounds - self.rows.log_variables(x)
 
     def violation(self, x: Floats) -> float:
         """The worst relative miss of any constraint, on the true outage."""
@@ -169,6 +219,8 @@ class Task:
         for quantity in (self.power, self.rate):
             values = quantity.read(x)
             quantity.write(scale, np.where(sending & (values > 0), values, values.max() or 1.0))
+        if len(columns := self.rows.by_variable[1]):
+            scale[columns] = np.where(x[columns] > 0, x[columns], np.nan)
         other = np.isnan(scale)
         if other.any():
             inferred = inferred_scale(self.program, scale)
@@ -178,8 +230,9 @@ class Task:
     def least_excess(self) -> "Task":
         """The task of coming as near as possible to the outage bounds. They can be met if its optimum is ≤ 0."""
         bounds = ~self.rows.minimized
-        rows = OutageRows(self.rows.masks[bounds], self.rows.log_bounds[bounds], bounds[bounds])
-        return replace(self, program=self.program.without_cost(), rows=rows)
+        columns = None if self.rows.columns is None else self.rows.columns[bounds]
+        rows = OutageRows(self.rows.masks[bounds], self.rows.log_bounds[bounds], bounds[bounds], columns)
+        return replace(self, program=self.program.without_cost(), rows=rows, logarithmic=False)
 
     def with_rates(self, nats: Floats) -> "Task":
         return replace(self, program=self.program.with_fixed(self.rate.columns, nats), rate=Quantity(fixed=nats))

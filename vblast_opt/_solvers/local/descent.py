@@ -1,22 +1,20 @@
 """From a guess to a KKT point: convex steps until the answer is near, then Newton's method."""
 
 import time
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..._errors import UnboundedError
 from ..._validation import Floats
-from ..task import FEASIBLE, MAX_NATS, MAX_POWER, Point, Task
-from .idle import without_idle_power
-from .majorize import Step, convex_step
-from .minor import hidden_streams, merged, minor_task
+from ..task import FEASIBLE, MAX_NATS, MAX_POWER, Point, Task, Unattained
+from .majorize import convex_step, next_touch
 from .polish import polish
+from .sending import silenced
+from .tolerances import CONVERGED, DIVERGED, RESOLVED
 
-_NEAR = 0.6
-_DIVERGED = 1e40
+_NEAR = 0.6  # a convex model that is off by less gives multipliers that Newton's method can start from
+_STALLS = 3
 
 
 def solve_locally(
@@ -26,89 +24,48 @@ def solve_locally(
 
     It stops early at a value below `enough`.
     """
-    touch, last_value, next_polish, stalls = start, np.inf, 0, 0
+    touch, least, next_polish, stalls = start, np.inf, 0, 0
     reached: list[Point] = []
-    first_power = task.power.read(start).max() or 1.0
     # With many streams near switching, Newton's method needs a closer start than on a convex problem.
     near = min(_NEAR, 2 / len(task.model)) if task.is_joint else _NEAR
     for count in range(steps):
         step = convex_step(task, touch)
-        if step.point is None and reached:
-            step = convex_step(task, _cautious(task, reached[-1].x))
-        if enough == -np.inf:
-            _refuse_divergence(task, step, first_power)
-            _refuse_runaway(task, step, reached)
-        if step.point is None:
+        if step.outcome == "unbounded":  # the solver's word is not enough: follow that direction, and see
+            step = convex_step(task, touch, confined=True)
+        if (point := step.point) is None:
             break
-        point, touch = step.point, step.following
         if (point.value < enough or point.value == -np.inf) and task.violation(point.x) <= FEASIBLE:
             return point
-        size = 1.0 if task.minimizes_outage else abs(point.value) + np.abs(task.program.cost) @ np.abs(point.x)
-        stalls = stalls + 1 if point.value > last_value - 1e-10 * size else 0
-        last_value = min(last_value, point.value) if step.error < np.inf else np.inf
         reached.append(point)
+        if enough == -np.inf:
+            _refuse_divergence(task, reached)
+        size = value_size(task, point)
+        stalls = stalls + 1 if point.value > least - CONVERGED * size else 0
+        least = min(least, point.value) if step.error < np.inf else np.inf
         if time.monotonic() > deadline:
             break
-        if (step.error < near and count >= next_polish) or stalls == 3:
-            for guess in _newton_starts(task, point, touch, start, deadline):
-                polished = polish(task, guess, deadline)
-                # On a joint problem Newton's method may run to a worse KKT point, which the steps have passed.
-                if polished is not None and polished.value <= point.value + 1e-5 * size:
-                    return polished
+        if (step.error < near and count >= next_polish) or stalls == _STALLS:
+            silent = task.covered & (task.rate.read(point.x) <= 0)
+            polished = polish(task, replace(point, x=silenced(task, point.x, silent)), deadline)
+            # Newton's method may run to a worse KKT point, which the steps have passed.
+            if polished is not None and (
+                polished.value <= point.value + 10 * RESOLVED * size or task.violation(point.x) > RESOLVED
+            ):
+                return polished
             next_polish = 2 * count + 1
-        if stalls >= 3 and step.error < np.inf:
+        if stalls >= _STALLS and step.error < np.inf:
             break
+        touch = next_touch(task, point)
     return _best_reached(task, reached)
 
 
-def _newton_starts(task: Task, point: Point, following: Floats, start: Floats, deadline: float) -> Iterator[Point]:
-    """Where to start Newton's method, the likeliest first."""
-    priced = replace(point, x=without_idle_power(task, following))
-    if not task.is_joint:
-        yield priced
-    hidden = hidden_streams(task, point)
-    if hidden.any() and (task.power.free or task.rate.free):
-        guess = (np.where(hidden, *pair) for pair in zip(task.allocation(start), task.allocation(point.x), strict=True))
-        with suppress(UnboundedError):
-            minor = solve_locally(
-                minor_task(task, point, hidden), task.placed(point.x, *guess), steps=10, deadline=deadline
-            )
-            if minor is not None and minor.value < point.value:
-                yield merged(task, point, minor)
-    if task.is_joint:
-        yield priced
-    if not np.array_equal(priced.x, point.x):
-        yield point
+def value_size(task: Task, point: Point) -> float:
+    """What a change in the value is measured against."""
+    return 1.0 if task.is_logarithmic else float(abs(point.value) + np.abs(task.program.cost) @ np.abs(point.x))
 
 
-def _best_reached(task: Task, reached: list[Point]) -> Point | None:
-    """The last feasible point among those that tie for the best, since it has the best multipliers."""
-    feasible = [point for point in reached[::-1] if task.violation(point.x) <= FEASIBLE]
-    least = min((point.value for point in feasible), default=np.inf)
-    tie = 1e-7 * (1.0 if task.minimizes_outage else abs(least))
-    return next((point for point in feasible if point.value <= least + tie), None)
-
-
-def _refuse_divergence(task: Task, step: Step, first_power: float) -> None:
-    if step.outcome == "unbounded":
-        raise UnboundedError("the objective improves without end: add a constraint that limits it")
-    if step.point is not None and task.rate.free and task.rate.read(step.point.x).max() >= MAX_NATS:
-        raise UnboundedError("the objective improves without end as the rates grow: add a constraint that limits them")
-    if step.point is not None and task.power.free:
-        power = task.power.read(step.following)
-        endless = np.flatnonzero((power / _DIVERGED > first_power) & (task.box.max_power >= MAX_POWER))
-        if len(endless):
-            raise _endless_power(endless[0])
-
-
-def _refuse_runaway(task: Task, step: Step, reached: list[Point]) -> None:
-    """Raise if one of the user's own variables has grown without end while the objective kept improving."""
-    if step.point is None or not reached or step.point.value >= reached[-1].value:
-        return
-    first, now = (np.abs(point.x) for point in (reached[0], step.point))
-    streams = max(part.max() for part in task.allocation(now))
-    if now.max() / _DIVERGED > max(first.max(), min(streams, 1e150) ** 2):
-        raise UnboundedError("the objective improves without end as a variable grows: add a constraint that limits it")
+def endless_power(stream: int, limit: float = -np.inf) -> Unattained:
+    return Unattained(f"there is no optimum: more power on stream {stream} always helps, and nothing limits it", limit)
 
 
 def refuse_unattained(task: Task, point: Point) -> None:
@@ -120,14 +77,32 @@ def refuse_unattained(task: Task, point: Point) -> None:
     price = (program.cost + point.duals @ program.matrix)[columns]
     endless = np.flatnonzero(weighted & (task.box.max_power >= MAX_POWER) & (price * point.x[columns] <= 0))
     if len(endless):
-        raise _endless_power(endless[0])
+        raise endless_power(endless[0], point.value)
 
 
-def _endless_power(stream: int) -> UnboundedError:
-    return UnboundedError(f"there is no optimum: more power on stream {stream} always helps, and nothing limits it")
+def _best_reached(task: Task, reached: list[Point]) -> Point | None:
+    """The last feasible point among those that tie for the best, since it has the best multipliers."""
+    feasible = [point for point in reached[::-1] if task.violation(point.x) <= FEASIBLE]
+    least = min((point.value for point in feasible), default=np.inf)
+    return next((point for point in feasible if point.value <= least + FEASIBLE * value_size(task, point)), None)
 
 
-def _cautious(task: Task, x: Floats) -> Floats:
-    """The last feasible point, with no stream taken for silent on account of a rate that was merely small."""
-    power, nats = task.allocation(x)
-    return task.placed(x, *task.box.clip(power, np.where(nats > 0, np.maximum(nats, 1e-6 * nats.max()), 0.0)))
+def _refuse_divergence(task: Task, reached: list[Point]) -> None:
+    """Raise if the steps have run off without end. That is checked: the last point is feasible, and the best."""
+    first, last = np.abs(reached[0].x), np.abs(reached[-1].x)
+    power, nats = task.allocation(last)
+    endless = (power / DIVERGED > task.power.read(first).max()) & (task.box.max_power >= MAX_POWER)
+    too_fast = task.rate.free and nats.max() >= MAX_NATS
+    # A variable of cvxpy's own may stand for the square of a power.
+    runaway = np.sqrt(last.max() / DIVERGED) > max(np.sqrt(first.max()), power.max(), nats.max())
+    if not (endless.any() or too_fast or runaway) or reached[-1].value > min(point.value for point in reached):
+        return
+    if task.violation(reached[-1].x) > RESOLVED:
+        return
+    if endless.any() and not too_fast:
+        raise endless_power(int(endless.argmax()))
+    growing = "the rates grow: add a constraint that limits them" if too_fast else _GROWS
+    raise UnboundedError(f"the objective improves without end as {growing}")
+
+
+_GROWS = "a variable grows: add a constraint that limits it"

@@ -11,10 +11,9 @@ from scipy.linalg import lapack
 
 from ..._validation import Floats
 from ..program.cones import Indices
+from .tolerances import CANCELLED, CONVERGED, RESOLVED, ROUNDING, TIGHT
 
-_CANCELLED = 1e-12
-_FLAT_LOOSENESS = 1e6
-_FLAT_STEP = 1e3
+_FLAT_STEP = 1e3  # long enough to meet any constraint in the way
 
 
 class Echelon(NamedTuple):
@@ -28,14 +27,13 @@ class Echelon(NamedTuple):
 class NewtonStep(NamedTuple):
     step: Floats
     multipliers: Floats
-    rounding: Floats
-    """How large each multiplier could be through rounding alone."""
+    """0 where rounding alone could have made one."""
 
 
 def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
     """Gauss-Jordan elimination in the order of the rows. A row that depends on earlier ones gets no pivot."""
     count, size = jacobian.shape
-    looseness = np.where(curvature > 0, 1 / np.sqrt(np.maximum(curvature, 1e-300)), _FLAT_LOOSENESS)
+    looseness = np.where(curvature > 0, 1 / np.sqrt(np.where(curvature > 0, curvature, 1.0)), 1 / RESOLVED)
     rows = np.hstack([jacobian, np.eye(count)])
     pivots = np.full(count, -1, np.intp)
     for index, row in enumerate(rows):
@@ -49,7 +47,7 @@ def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
             others = others[others != index]
             before = rows[others]
             after = before - before[:, column, None] * row
-            rows[others] = np.where(np.abs(after) <= _CANCELLED * np.abs(before), 0.0, after)
+            rows[others] = np.where(np.abs(after) <= CANCELLED * np.abs(before), 0.0, after)
     return Echelon(rows[:, :size], rows[:, size:], pivots)
 
 
@@ -68,12 +66,13 @@ def newton_step(hessian: Floats, gradient: Floats, echelon: Echelon, residuals: 
         basis[basic] = -echelon.reduced[kept][:, free]
         pull = gradient + hessian @ step
         slope = pull @ basis
-        slope[np.abs(slope) <= 1e-14 * (np.abs(pull) @ np.abs(basis))] = 0.0
-        gross = hessian.diagonal() @ basis**2
+        slope[np.abs(slope) <= 25 * ROUNDING * (np.abs(pull) @ np.abs(basis))] = 0.0
+        gross = np.abs(hessian.diagonal()) @ basis**2
         step += basis @ _descend(basis.T @ hessian @ basis, slope, gross)
     pull = (gradient + hessian @ step)[basic]
     gross = (np.abs(gradient) + np.abs(hessian) @ np.abs(step))[basic]
-    return NewtonStep(step, -pull @ transform, 1e-11 * gross @ np.abs(transform))
+    multipliers = -pull @ transform
+    return NewtonStep(step, multipliers * (np.abs(multipliers) > TIGHT * gross @ np.abs(transform)))
 
 
 def _descend(hessian: Floats, slope: Floats, gross: Floats) -> Floats:
@@ -82,8 +81,8 @@ def _descend(hessian: Floats, slope: Floats, gross: Floats) -> Floats:
     size = np.sqrt(np.where(flat, np.where(slope == 0, 1.0, np.abs(slope) / _FLAT_STEP), gross))
     scaled = hessian / size[:, None] / size + np.diag(flat * 1.0)
     identity = np.eye(len(slope))
-    _, solution, failed = lapack.dposv(scaled + 1e-13 * identity, -slope / size)
+    _, solution, failed = lapack.dposv(scaled + CANCELLED * identity, -slope / size)
     if failed and np.isfinite(scaled).all():
-        shift = 1e-10 - 2 * min(np.linalg.eigvalsh(scaled)[0], 0.0)
+        shift = CONVERGED - 2 * min(np.linalg.eigvalsh(scaled)[0], 0.0)
         _, solution, failed = lapack.dposv(scaled + shift * identity, -slope / size)
     return np.full(len(slope), np.nan) if failed else solution / size

@@ -1,102 +1,118 @@
-"""One convex step: each stream's outage is replaced by a bound that touches it, and cvxpy solves the result.
+"""One convex step: each stream's outage is replaced by a convex model that touches it, and cvxpy's solver solves that.
 
-At the touching point (α₀, R₀), ln H ≤ ln H₀ + e·ρ·(R/R₀ − 1) − e·ln(α/α₀), where e = xH′/H and ρ = R₀/(1 − e^−R₀).
+ln H is taken as linear in the stream's rate, in the logarithm of its power, and in the powers that interfere with it.
+Where ln H is concave in the logarithms, as it is without interference, the model is an upper bound.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._outage.logarithms import needed_power, reachable_nats, saturating_exp
-from ..._outage.separable import Prices, SeparableModel
+from ..._outage.logarithms import saturating_exp
 from ..._validation import Floats
-from ..pricing import allowed_log_gain, stream_prices
-from ..program.cones import Flags, Indices
+from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
 from ..task import Point, Task
+from .faces import face_at
+from .sending import entered, silenced
+from .tolerances import GROWTH_LIMIT, RESOLVED
 
-# A power may grow this much in a step. Without a limit, a problem with no optimum gives the solver no clear sign.
-GROWTH_LIMIT = 1e4
-# Below this part of the whole, the solver's tolerance hides a stream, and its prices place it better.
-_UNRESOLVED = 1e-6
-_NEGLIGIBLE_RATE = 1e-7
-# A power that ought to be 0 comes back as large as this part of the greatest, where its cost is quadratic.
-DUST = 1e-3
+_MOST_ROOM = 1e3  # in ln H: a bound further off than this cannot bind, and would only spoil the solver's scaling
+_STEEPEST = 30.0  # of ln H in a silent stream's scaled power, whose harm soon levels off
 
 
-class Tangent(NamedTuple):
-    log_hazard: Floats
-    elasticity: Floats
-    """e, the slope against −ln α."""
-    rate_slope: Floats
-    """e·ρ, the slope against R/R₀."""
-
-    @classmethod
-    def at(cls, streams: SeparableModel, power: Floats, nats: Floats) -> "Tangent":
-        share = streams.hazard(streams.log_threshold(power, nats))
-        elasticity = np.exp(share.log_slope - share.log_value)
-        return cls(share.log_value, elasticity, elasticity * nats / -np.expm1(-nats))
-
-
-class Step(NamedTuple):
+class ConvexStep(NamedTuple):
     outcome: str
     point: Point | None = None
-    following: Floats = np.empty(0)
-    """Where the next step should touch."""
     error: float = np.inf
-    """How far the bound was above the true outage at the answer, from 0 to 1; infinite if the step was cut short."""
+    """How far the model was from the true outage at the answer, from 0 to 1; infinite if the step was cut short."""
 
 
-def convex_step(task: Task, touch: Floats) -> Step:
+class _Tangent(NamedTuple):
+    """ln H = constant + slopes·(the scaled variables) − elasticity·ln(the stream's scaled power), for `live`."""
+
+    live: Indices
+    constant: Floats
+    slopes: Floats
+    elasticity: Floats
+
+
+def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep:
+    """If `confined`, no variable at all may grow by more than `GROWTH_LIMIT`."""
     power, nats = task.allocation(touch)
-    silent = task.covered & (nats <= np.where(task.delicate, 0.0, _NEGLIGIBLE_RATE * nats.max()))
-    silent &= ~_leads_objective(task, nats)
-    live = np.flatnonzero(task.covered & ~silent)
-    if (power[live] <= 0).any():
-        return Step("failed")
-    scale = task.scale(task.placed(touch, power, np.where(silent, 0.0, nats)))
-    task.rate.write(scale, np.where(silent, 0.0, task.rate.read(scale)))
-    tangent = Tangent.at(task.model[live], power[live], nats[live])
-    log_hazards = np.full(len(nats), -np.inf)
-    log_hazards[live] = tangent.log_hazard
-    excess = task.rows.log_sums(log_hazards) - task.rows.log_bounds
-    reference = float(excess[task.rows.minimized].max(initial=-np.inf))
+    sending = task.covered & (nats > 0)
+    if (power[sending] <= 0).any():
+        return ConvexStep("failed")
+    rows, (bounded, columns) = task.rows, task.rows.by_variable
+    log_sums = rows.log_sums(task.derivatives(touch).log_hazard) - rows.log_bounds
+    if len(bounded):
+        touch = touch.copy()
+        touch[columns] = np.maximum(saturating_exp(log_sums[bounded]), RESOLVED * touch[columns])
+    scale = task.scale(touch)
+    tangent = _tangent(task, touch, scale, np.flatnonzero(sending))
+    scale[face_at(task, touch, scale).frozen] = 0.0
+    task.rate.write(scale, task.rate.read(scale) * (sending | ~task.covered))
+    log_variables = rows.log_variables(scale)
+    reference = float((log_sums - log_variables)[rows.minimized].max(initial=-np.inf))
 
     model = ScaledProgram(task.program, scale)
     unit = model.minimize_cost()
     tau = model.add_variables(int(reference > -np.inf), cost=1.0)
-    used, row_of = _add_outage_rows(model, task, live, tangent, task.rows.levels(reference), tau)
-    unlimited = _unlimited(task, scale)
-    model.put(model.add_rows("nonneg", np.ones(len(unlimited))), unlimited, 1 / GROWTH_LIMIT)
+    used, row_of = _add_outage_rows(model, task, tangent, rows.levels(reference) + log_variables, tau)
+    limited = np.flatnonzero(scale) if confined else _unlimited(task, scale)
+    for sign in (1, -1)[: 1 + confined]:
+        model.put(model.add_rows("nonneg", np.ones(len(limited))), limited, sign / GROWTH_LIMIT)
     answer = model.solve(task.solver, drop_noise=True)
     if answer.outcome != "solved":
-        return Step(answer.outcome)
+        return ConvexStep(answer.outcome)
 
-    outage_duals = np.zeros(len(task.rows))
-    outage_duals[used] = answer.all_duals[row_of] * unit
     new_power, new_nats = task.box.clip(*task.allocation(answer.x))
-    floored = task.covered & (new_nats <= 1e-5 * nats) & (task.box.min_nats <= 0)
-    new_power[live] = np.maximum(new_power[live], np.minimum(_UNRESOLVED * power[live], task.box.max_power[live]))
-    x_nats = np.where(task.rate.free & (new_nats <= 1e-7 * task.rate.read(scale)), task.box.min_nats, new_nats)
-    x = task.placed(answer.x, new_power, x_nats)
-    point = Point(x, answer.duals * unit, outage_duals, task.value(x))
+    new_power = np.maximum(new_power, np.minimum(RESOLVED * power * sending, task.box.max_power))
+    new_nats = np.where(task.rate.free & (new_nats <= RESOLVED * task.rate.read(scale)), task.box.min_nats, new_nats)
+    x = task.placed(answer.x, new_power, new_nats)
+    outage_duals = np.zeros(len(rows))
+    outage_duals[used] = answer.all_duals[row_of] * unit
+    log_weight = rows.log_weights(outage_duals, rows.levels(reference + answer.all_x[tau].sum()) + log_variables)
+    if len(bounded):
+        x[columns] = np.maximum(x[columns], RESOLVED * scale[columns])
+        outage_duals[bounded] *= x[columns] / scale[columns]
 
-    levels = task.rows.levels(reference + answer.all_x[tau].sum())
-    log_weight = task.rows.log_weights(outage_duals, levels)
-    duals = np.where(task.stream_bound_rows, 0.0, point.duals)
-    prices = stream_prices(task, task.program.cost + duals @ task.program.matrix, log_weight)
-    gross = stream_prices(task, task.program.gross_prices(duals) * x, log_weight)
-    growth = new_power[live] / power[live]
-    log_hazards[live] += tangent.rate_slope * (new_nats[live] / nats[live] - 1) - tangent.elasticity * np.log(growth)
-    modelled = saturating_exp(log_weight + log_hazards)
-    unresolved = task.covered & (modelled + gross.power - gross.rate < _UNRESOLVED * unit)
-    following = _retouch(task, x, prices, levels, silent, floored & ~silent, unresolved, nats, np.log(1e-16 * unit))
+    live, growth = tangent.live, new_power[sending] / power[sending]
+    modelled = tangent.constant + tangent.slopes @ answer.all_x[: len(x)] - tangent.elasticity * np.log(growth)
+    modelled, true = (
+        saturating_exp(log_weight[live] + part).sum() for part in (modelled, task.derivatives(x).log_hazard[live])
+    )
+    cut_short = (np.abs(answer.all_x[limited]) > GROWTH_LIMIT / 2).any()
+    error = np.inf if cut_short else abs(modelled - true) / (max(modelled, true) or 1.0)
+    return ConvexStep("solved", Point(x, answer.duals * unit, outage_duals, task.value(x)), error)
 
-    true = saturating_exp(log_weight[live] + task.model[live].log_hazards(new_power[live], x_nats[live]))
-    limited = (answer.all_x[unlimited] > 0.9 * GROWTH_LIMIT).any() or (growth > GROWTH_LIMIT / 2).any()
-    cut_short = limited or (growth < 2 * _UNRESOLVED)[~unresolved[live]].any()
-    error = float(1 - true.sum() / modelled.sum()) if modelled.any() else 0.0
-    return Step("solved", point, following, np.inf if cut_short else error)
+
+def next_touch(task: Task, point: Point) -> Floats:
+    """A step cannot give a rate to a silent stream, so those that their prices call for enter here."""
+    power, nats = task.allocation(point.x)
+    silent = task.covered & (nats <= 0)
+    if not (task.rate.free and silent.any()):
+        return point.x
+    if task.power.free:
+        return silenced(task, point.x, silent)
+    levels, duals = task.levels(point), np.where(task.stream_bound_rows, 0.0, point.duals)
+    price = -(task.program.cost + duals @ task.program.matrix)[task.rate.columns]
+    silent &= task.model.log_entry_slopes(power) < np.inf
+    return entered(task, point.x, silent, task.rows.log_weights(point.outage_duals, levels), price, levels)
+
+
+def _tangent(task: Task, x: Floats, scale: Floats, live: Indices) -> _Tangent:
+    local, slopes = task.derivatives(x), np.zeros((len(live), len(x)))
+    each, elasticity = np.arange(len(live)), np.zeros(len(live))
+    if task.rate.free:
+        slopes[each, task.rate.columns[live]] = local.by_rate[live]
+    if task.power.free:
+        power, by_power = x[task.power.columns], local.by_power[live]
+        elasticity = np.maximum(-by_power[each, live], 0.0)
+        by_power[each, live] += elasticity
+        units = scale[task.power.columns] / np.where(power > 0, power, 1.0)
+        slopes[:, task.power.columns] = np.minimum(by_power * units, _STEEPEST)
+    return _Tangent(live, local.log_hazard[live] - slopes @ (x / scale), slopes, elasticity)
 
 
 def _unlimited(task: Task, scale: Floats) -> Indices:
@@ -109,31 +125,29 @@ def _unlimited(task: Task, scale: Floats) -> Indices:
         watched[task.power.columns] = (task.covered & (task.rate.read(scale) > 0)) | in_cones[task.power.columns]
     if task.rate.free:
         watched[task.rate.columns] = ~task.covered & in_cones[task.rate.columns]
+    top[task.rows.by_variable[1]], watched[task.rows.by_variable[1]] = np.inf, True
     return np.flatnonzero(watched & (top / GROWTH_LIMIT > scale))
 
 
-def _leads_objective(task: Task, nats: Floats) -> Flags:
-    """The fastest of the streams whose outage is minimised: however small its rate, it sets the objective."""
-    own = np.where(task.rows.masks[task.rows.minimized].any(axis=0), nats, 0.0)
-    return (own > 0) & (own == own.max())
-
-
 def _add_outage_rows(
-    model: ScaledProgram, task: Task, live: Indices, tangent: Tangent, levels: Floats, tau: Indices
+    model: ScaledProgram, task: Task, tangent: _Tangent, levels: Floats, tau: Indices
 ) -> tuple[Indices, Indices]:
     """Returns which outage rows have a live stream, and the model's row for each."""
-    masks = task.rows.masks[:, live]
+    masks, column = task.rows.masks[:, tangent.live], np.full(len(levels), -1)
+    column[task.rows.by_variable[0]] = task.rows.by_variable[1]
     counts = masks.sum(axis=1)
     used = np.flatnonzero(counts)
     row, stream = np.nonzero(masks[used])
-    alone = counts[used][row] == 1
-    room = np.minimum(levels[used][row] - tangent.log_hazard[stream], 1e3)
-    room += tangent.rate_slope[stream] if task.rate.free else 0.0
+    constant = column[used] < 0
+    alone = ((counts[used] == 1) & constant)[row]
+    room = levels[used][row] - tangent.constant[stream]
+    room = np.minimum(room, _MOST_ROOM + np.abs(tangent.slopes).sum(axis=1)[stream])
 
-    # A row of one stream is linear in the logarithm. Any other is Σ u ≤ 1 with exp(logarithm) ≤ u.
-    limits = np.ones(len(used))
+    # A row of one stream is linear in the logarithm. Any other is Σ u ≤ 1, or ≤ its variable, with exp(logarithm) ≤ u.
+    limits = 1.0 * constant
     limits[row[alone]] = room[alone]
     sums = model.add_rows("nonneg", limits)
+    model.put(sums[~constant], column[used][~constant], -1.0)
     cones = model.add_rows("exp", np.outer(room[~alone], [-1, 0, 0]) + np.array([0, 1, 0]))
     parts = model.add_variables(len(cones))
     model.put(cones[:, 2], parts, -1.0)
@@ -143,59 +157,12 @@ def _add_outage_rows(
 
     if len(tau):
         model.put(place, tau, -sign * task.rows.minimized[used][row])
-    if task.rate.free:
-        model.put(place, task.rate.columns[live][stream], sign * tangent.rate_slope[stream])
+    pair, variable = np.nonzero(tangent.slopes[stream])
+    model.put(place[pair], variable, sign[pair] * tangent.slopes[stream[pair], variable])
     if task.power.free:
-        log_power, columns = model.add_variables(len(live)), task.power.columns[live]
-        logarithms = model.add_rows("exp", np.tile([0.0, 1.0, 0.0], (len(live), 1)))
+        log_power, columns = model.add_variables(len(tangent.live)), task.power.columns[tangent.live]
+        logarithms = model.add_rows("exp", np.tile([0.0, 1.0, 0.0], (len(columns), 1)))
         model.put(logarithms[:, 0], log_power, -1.0)
         model.put(logarithms[:, 2], columns, -1.0)
         model.put(place, log_power[stream], -sign * tangent.elasticity[stream])
     return used, sums
-
-
-def _retouch(
-    task: Task,
-    x: Floats,
-    prices: Prices,
-    levels: Floats,
-    silent: Flags,
-    floored: Flags,
-    unresolved: Flags,
-    old_nats: Floats,
-    log_negligible: float,
-) -> Floats:
-    """The answer, with the streams that the solver could not place put where their prices put them."""
-    power, nats = task.allocation(x)
-    if not (silent | floored | unresolved).any():
-        return x
-    log_gain = allowed_log_gain(task, levels)
-    if task.rate.free:
-        wanted = task.model.best_rate(prices, power)
-        wanted = np.minimum(wanted, np.minimum(reachable_nats(power, log_gain), nats.max() or np.inf))
-        moved = silent | floored | (unresolved & ((prices.log_weight > -np.inf) | (prices.rate != 0)))
-        wanted = np.where(floored, np.minimum(wanted, old_nats / 2), wanted)
-        if task.power.free:
-            # Only power that would lie idle is worth a small rate.
-            idle = (power > DUST * power.max()) & ~floored
-            wanted, moved = np.where(idle, wanted, 0.0), moved & (silent | floored | idle)
-        wanted = np.where(floored, wanted, np.maximum(wanted, _lowest_alone(task, x, task.rate.columns)))
-        nats = np.where(moved, wanted, nats)
-    elif task.power.free:
-        # Power that costs nothing grows until the stream's outage no longer shows in the sum.
-        shows = task.model.log_hazards(power, nats) > log_negligible - prices.log_weight
-        wanted = np.minimum(task.model.best_power(prices, nats), np.where(shows, GROWTH_LIMIT, 1.0) * power)
-        wanted = np.maximum(wanted, needed_power(nats, log_gain))
-        moved = unresolved & (nats > 0) & ((prices.log_weight > -np.inf) | (prices.power != 0))
-        power = np.where(moved, np.maximum(wanted, _lowest_alone(task, x, task.power.columns)), power)
-    return task.placed(x, *task.box.clip(power, nats))
-
-
-def _lowest_alone(task: Task, x: Floats, columns: Indices) -> Floats:
-    """How far each variable can fall, the others held, before it plainly breaks a row. In a cone it may only halve."""
-    program = task.program
-    rows = slice(program.cones.zero, program.cones.linear)
-    entries = program.matrix[rows, columns]
-    room = np.maximum(program.slack(x)[rows], 0.0) + 10 * _UNRESOLVED * program.magnitude(x)[rows]
-    fall = np.divide(room[:, None], -entries, out=np.full(entries.shape, np.inf), where=entries < 0)
-    return np.maximum(x[columns] - fall.min(axis=0, initial=np.inf), program.in_cones[columns] * x[columns] / 2)

@@ -9,12 +9,14 @@ from ..._validation import Floats
 from ..program.scaling import cost_unit
 from ..task import Point, Task
 from .elimination import eliminate
+from .faces import face_at
 from .smooth import Linearization, SmoothRows
+from .tolerances import RESOLVED, TIGHT
 
 _MAX_LINEAR_PROGRAMS = 600
 
 
-class Audit(NamedTuple):
+class Residuals(NamedTuple):
     feasibility: float
     stationarity: float
     complementarity: float
@@ -24,70 +26,73 @@ class Audit(NamedTuple):
     """Whether those equations allowed more than one value."""
 
 
-def audit(task: Task, point: Point) -> Audit:
+def kkt_residuals(task: Task, point: Point) -> Residuals:
     """The residuals on the true outage, each relative to the size of the terms in it."""
     scale, feasibility = task.scale(point.x), task.violation(point.x)
     if point.value == -np.inf:  # zero outage, which no loosening improves
-        return Audit(feasibility, 0.0, 0.0, replace(point, duals=0 * point.duals, outage_duals=0 * point.outage_duals))
+        unpriced = replace(point, duals=0 * point.duals, outage_duals=0 * point.outage_duals)
+        return Residuals(feasibility, 0.0, 0.0, unpriced)
     with np.errstate(all="ignore"):
-        rows = SmoothRows(task, point.x, scale, with_cones=point.polished)
+        face = face_at(task, point.x, scale)
+        rows = SmoothRows(task, point.x, scale, face if point.polished else face._replace(blocks=()))
         at = rows.linearize(point.x, scale)
         if at is None:
-            return Audit(feasibility, np.inf, np.inf, point)
+            return Residuals(feasibility, np.inf, np.inf, point)
         program, unit, outage = task.program, cost_unit(task.program, scale), slice(rows.first_outage, None)
+        multipliers = rows.multipliers(at, point)
         objective = np.append(program.cost * scale, float(task.minimizes_outage))
-        miss = objective + np.append(point.duals @ program.matrix * scale, 0) + point.outage_duals @ at.jacobian[outage]
+        miss = objective + np.append(point.duals @ program.matrix * scale, 0) + multipliers[outage] @ at.jacobian[outage]
         gross = np.append(np.abs(point.duals) @ program.absolute * scale, 0) + np.abs(objective)
-        power, nats = task.allocation(point.x)
-        # Silence has no derivative without power. Above shape 1 it stands for a rate too small to resolve.
-        exempt = (nats <= 0) & ((power <= 0) | (task.model.shapes > 1))
-        task.rate.write(miss, np.where(exempt, 0.0, task.rate.read(miss)))
+        miss[:-1][at.frozen] = 0.0
+        if task.rate.free and not at.sending.all():
+            # Where the first bit is free, silence stands for a rate too small to resolve.
+            free_entry = task.model.log_entry_slopes(task.power.read(point.x)) == -np.inf
+            miss[task.rate.columns[task.covered & ~at.sending & free_entry]] = 0.0
         size = max(gross[np.abs(miss).argmax()], unit)
-        products = np.append(
-            point.duals @ program.slack(point.x),
-            np.where(point.outage_duals > 0, point.outage_duals * at.values[outage], 0),
-        )
-        complementarity = np.abs(products).sum() / max(np.abs(point.duals) @ program.magnitude(point.x), unit)
-        least = _least_multipliers(rows, at, point) if point.polished else None
-    return Audit(feasibility, float(np.abs(miss).max() / size), float(complementarity), least or point, bool(least))
+        products = np.where(multipliers[outage] > 0, multipliers[outage] * at.values[outage], 0)
+        products = np.abs(products).sum() + abs(point.duals @ program.slack(point.x))
+        complementarity = products / max(np.abs(point.duals) @ program.magnitude(point.x), unit)
+        least = _least_multipliers(rows, at, multipliers) if point.polished else None
+    stationarity = float(np.abs(miss).max() / size)
+    return Residuals(feasibility, stationarity, float(complementarity), least or point, bool(least))
 
 
-def _least_multipliers(rows: SmoothRows, at: Linearization, point: Point) -> Point | None:
+audit, Audit = kkt_residuals, Residuals
+
+
+def _least_multipliers(rows: SmoothRows, at: Linearization, multipliers: Floats) -> Point | None:
     """Where tight constraints repeat one another, loosening one alone gains only the least of its multipliers."""
-    task = rows.task
-    equality = np.arange(rows.count) < task.program.cones.zero
-    tight = np.flatnonzero((equality | (at.values >= -1e-10 * at.magnitudes)) & (at.values > -np.inf))
-    power, nats = task.allocation(point.x)
-    jacobian = at.jacobian[tight]
-    if task.rate.free:
-        jacobian[:, task.rate.columns[task.covered & (power <= 0) & (nats <= 0)]] = 0.0
-    tight, jacobian = tight[jacobian.any(axis=1)], jacobian[jacobian.any(axis=1)]
-    order = np.argsort(np.count_nonzero(jacobian, axis=1), kind="stable")
-    tight, echelon = tight[order], eliminate(jacobian[order], np.ones(jacobian.shape[1]))
+    tight = (rows.equality | (at.values >= -10 * TIGHT * at.magnitudes)) & (at.values > -np.inf)
+    tight = np.flatnonzero(tight & at.jacobian.any(axis=1))
+    tight = tight[np.argsort((at.jacobian[tight] != 0).sum(axis=1), kind="stable")]
+    echelon = eliminate(at.jacobian[tight], np.ones(at.jacobian.shape[1]))
     freedom = echelon.transform[echelon.pivots < 0].T
-    multipliers = rows.multipliers(at, point.duals, point.outage_duals)
     own, involved = multipliers[tight], freedom.any(axis=1)
     if not own[involved].any():
         return None
-    signed = involved & ~equality[tight]
-    multipliers[tight[signed]] = _lowest(own[signed], freedom[signed])
-    return replace(point, duals=rows.duals(at, multipliers), outage_duals=multipliers[rows.first_outage :])
+    signed = involved & ~rows.equality[tight]
+    multipliers[tight[signed]] = _lowest(own[signed], freedom[signed], np.abs(at.jacobian[tight[signed]]).max(axis=1))
+    return rows.point(at, multipliers)
 
 
-def _lowest(multipliers: Floats, freedom: Floats) -> Floats:
-    """For each entry, its least value over all θ with multipliers + freedom·θ ≥ 0."""
+def _lowest(multipliers: Floats, freedom: Floats, sizes: Floats) -> Floats:
+    """For each entry, its least value over all θ with multipliers + freedom·θ ≥ 0. The rows have those `sizes`."""
     from scipy.optimize import linprog
 
-    lowest, size = multipliers.copy(), np.abs(freedom).max(axis=1, initial=0.0)
+    lowest = multipliers.copy()
     if freedom.shape[1] == 1:
         slope = freedom[:, 0]
         ends = -multipliers / slope
         theta = np.where(slope > 0, ends[slope > 0].max(initial=-np.inf), ends[slope < 0].min(initial=np.inf))
         lowest = multipliers + slope * theta
-    else:
-        unit = (multipliers / size).max(initial=0.0)
+    elif len(multipliers):
+        # In the units of the objective, since the linear solver's tolerances are absolute.
+        normal = freedom * sizes[:, None]
+        normal /= np.abs(normal).max(axis=0) + np.finfo(float).tiny
+        size = np.abs(normal).max(axis=1)
+        normal, limits = normal / size[:, None], multipliers * sizes / size
         for index in np.flatnonzero(multipliers > 0)[:_MAX_LINEAR_PROGRAMS]:
-            normal = freedom / size[:, None]
-            result = linprog(normal[index], A_ub=-normal, b_ub=multipliers / size / unit, bounds=(None, None))
-            lowest[index] += result.fun * size[index] * unit if result.success else 0.0
-    return np.where(lowest > 1e-9 * multipliers, lowest, 0.0)
+            bounds = np.minimum(limits / limits[index], 1 / TIGHT)
+            result = linprog(normal[index], A_ub=-normal, b_ub=bounds, bounds=(None, None))
+            lowest[index] *= 1 + result.fun if result.success else 1.0
+    return np.where(lowest > RESOLVED**1.5 * multipliers, lowest, 0.0)

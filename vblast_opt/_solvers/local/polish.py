@@ -1,10 +1,12 @@
-"""Newton's method on the true KKT equations, which takes a convex step's answer from 1e-8 to rounding.
+"""Newton's method on the true KKT equations, which takes a convex step's answer to rounding.
 
 It keeps a working set of constraints that hold with equality. One that blocks a step joins the set, and one whose
-multiplier turns negative leaves it.
+multiplier turns negative leaves it. Streams enter and leave by the rule in `sending`.
 """
 
+import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,235 +15,277 @@ from ..program.cones import Flags, Indices
 from ..program.scaling import cost_unit
 from ..task import Point, Task
 from .elimination import Echelon, eliminate, newton_step
-from .secants import Iterate, bend, wanted_rates
+from .faces import face_at
+from .sending import entered, silenced, wanted_powers, wanted_rates
 from .smooth import Linearization, SmoothRows
+from .tolerances import CANCELLED, CONVERGED, RESOLVED, ROUNDING, TIGHT
 
-_CONVERGED = 1e-10
-_NEARLY_CONVERGED = 1e-6  # a step this small leaves one of about its square, or else rounding
-_TIGHT = 1e-11
-_MAX_STEPS_AT_EDGE = 8  # more means an optimum on the edge of a cone's domain, where there is no derivative
+_MOST_STEPS = 40
+_MOST_STEPS_AT_EDGE = 8  # more means an optimum on the edge of a cone's domain, where there is no derivative
+_FAR = 0.25  # in the logarithm of a price over a slope: from here on a parabola is a poor fit to a power law
+_MOST_RISE = 2.0  # of any ln H in one step
+_MOST_FALL = 0.9  # of a power, or of a slack that must stay positive, in one step
+
+
+class Secants(NamedTuple):
+    """The streams that are far from where their prices put them. The secant to there gets them there in one step."""
+
+    columns: Indices
+    targets: Floats
+    weighted: Floats
+    """w·H of each stream, times the secant over the tangent."""
 
 
 def polish(task: Task, start: Point, deadline: float = np.inf) -> Point | None:
     """The KKT point near `start`, or None if the method does not get there."""
     with np.errstate(all="ignore"):  # a step that goes wild shows as a value that is not finite, and is refused
-        return _Newton(task, start).run(deadline)
+        scale = task.scale(start.x)
+        rows = SmoothRows(task, start.x, scale, face_at(task, start.x, scale))
+        at = rows.linearize(np.where(rows.face.frozen, 0.0, start.x), scale)
+        return None if at is None else _Newton(rows, at, start).run(deadline)
 
 
 class _Newton:
-    def __init__(self, task: Task, start: Point) -> None:
-        self.task, self.start, self.x = task, start, start.x.copy()
-        self.scale = task.scale(self.x)
-        self.unit = cost_unit(task.program, self.scale)
-        self.rows = SmoothRows(task, self.x, self.scale)
-        self.equality = np.arange(self.rows.count) < task.program.cones.zero
+    def __init__(self, rows: SmoothRows, at: Linearization, start: Point) -> None:
+        self.task, self.rows, self.at = rows.task, rows, at
+        self.unit = cost_unit(self.task.program, at.scale)
+        self.multipliers = rows.multipliers(at, start) / self.unit
+        weight, room = self.multipliers * at.magnitudes, -at.values / at.magnitudes
+        room[rows.first_outage :][weight[rows.first_outage :] > 0] = 0.0  # tight in the convex step's model
+        self.working = rows.equality | (weight > (0 if start.polished else room)) | ~(room > TIGHT)
+        # A variable above a sum of hazards is positive already.
+        self.implied = np.zeros(rows.count, bool)
+        for column in self.task.rows.by_variable[1]:
+            self.implied |= (rows.column == column) & (at.jacobian[:, column] < 0) & (at.magnitudes <= -at.values)
+        self.working &= ~self.implied
+        self.multipliers[~self.working] = 0.0
         self.repriced, self.last_size, self.steps_at_edge = False, np.inf, 0
-        self.grazings = np.zeros(self.rows.count, int)
-        self.column = np.full(self.rows.count, -1)
-        self.column[: self.rows.linear] = task.program.bounded_column[: self.rows.linear]
 
     def run(self, deadline: float) -> Point | None:
-        task = self.task
-        at = self.rows.linearize(self.x, self.scale)
-        if at is None:
-            return None
-        self.multipliers = self.rows.multipliers(at, self.start.duals, self.start.outage_duals) / self.unit
-        weight, room = self.multipliers * at.magnitudes, -at.values / at.magnitudes
-        room[self.rows.first_outage :][weight[self.rows.first_outage :] > 0] = 0.0  # tight in the step's model
-        self.working = self.equality | (weight > (0 if self.start.polished else room)) | ~(room > _TIGHT)
-        self.multipliers[~self.working] = 0.0
-        for _ in range(40 + len(task.model) // 4):
-            if at is None or not np.isfinite(at.jacobian).all() or time.monotonic() > deadline:
-                return None
-            converged = self._iterate(at)
-            if converged is None or self.steps_at_edge > _MAX_STEPS_AT_EDGE:
-                return None
-            self._rescale()
-            at = self.rows.linearize(self.x, self.scale)
-            if converged and at is not None and not (self._violated(at) | self._loose(at) | self._grazed(at)).any():
-                duals = self.rows.duals(at, self.multipliers) * self.unit
-                return Point(
-                    self.x, duals, self.multipliers[self.rows.first_outage :] * self.unit, task.value(self.x), True
-                )
+        converged = False
+        for _ in range(_MOST_STEPS + len(self.task.model)):
+            at = self.at
+            # A row whose terms are all 0, such as the bound of a silent stream, is measured against its variables.
+            tolerance = TIGHT * at.magnitudes
+            own = slice(0, self.rows.first_outage)
+            tolerance[own] += ROUNDING * np.abs(at.jacobian[own]).max(axis=1, initial=0.0)
+            violated = at.values > tolerance
+            if converged and not (violated | (at.values < -tolerance) & self._priced()).any():
+                return self.rows.point(at, self.multipliers * self.unit)
+            if self.steps_at_edge > _MOST_STEPS_AT_EDGE or time.monotonic() > deadline:
+                break
+            self.working = (self.working | violated) & (at.values > -np.inf) & ~self.implied
+            x, converged = self._iterate(tolerance)
+            moved = None if x is None else at if x is at.x else self.rows.linearize(x, self._rescaled(x))
+            if moved is None:
+                break
+            self.at = moved
         return None
 
-    def _rescale(self) -> None:
-        """Measure the streams against themselves again. The other variables only grow in scale."""
-        task, scale = self.task, np.maximum(self.scale, np.abs(self.x))
-        sending = task.covered & (task.rate.read(self.x) > 0)
-        for quantity in (task.power, task.rate):
-            values = quantity.read(self.x)
-            quantity.write(scale, np.where(sending, values, values.max() or 1.0))
-        self.scale = scale
+    def _priced(self) -> Flags:
+        return self.rows.equality | (self.multipliers != 0)
 
-    def _tolerance(self, at: Linearization) -> Floats:
-        # A row whose terms are all 0, such as the bound of a silent stream, is measured against its variables' scale.
-        floor = 1e-15 * np.abs(at.jacobian).max(axis=1)
-        floor[self.rows.first_outage :] = 0.0
-        return _TIGHT * at.magnitudes + floor
+    def _rescaled(self, x: Floats) -> Floats:
+        """Measure the streams and their outage against themselves again. The other variables only grow in scale."""
+        task, scale = self.task, np.maximum(self.at.scale, np.abs(x))
+        sending = task.covered & (task.rate.read(x) > 0)
+        for columns in (task.power.columns, task.rate.columns):
+            if len(columns):
+                scale[columns] = np.where(sending, x[columns], x[columns].max() or self.at.scale[columns].max())
+        return scale
 
-    def _violated(self, at: Linearization) -> Flags:
-        return at.values > self._tolerance(at)
-
-    def _grazed(self, at: Linearization) -> Flags:
-        """The cones broken by just over rounding. One that all but touches a binding row may be the true limit."""
-        cones = np.zeros(self.rows.count, bool)
-        cones[self.rows.linear : self.rows.first_outage] = True
-        return cones & ~self.working & (self.grazings < 3) & (at.values > 5e-16 * at.magnitudes)
-
-    def _loose(self, at: Linearization) -> Flags:
-        return (at.values < -self._tolerance(at)) & (self.equality | (self.multipliers != 0))
-
-    def _iterate(self, at: Linearization) -> bool | None:
-        """Take one step. True if it was the last one needed; None if there is no way on."""
-        task = self.task
-        grazed = self._grazed(at)
-        self.grazings += grazed
-        self.working |= grazed | self._violated(at) | (self._silence_rows() & (at.values == 0))
-        self.working &= at.values > -np.inf
-        log_weight = task.rows.log_weights(self.multipliers[self.rows.first_outage :], at.levels)
-        hessian = self.rows.hessian(at, self.multipliers, log_weight, task.rate.read(self.x))
-        now = Iterate(self.rows, at, self.x, self.scale, task.program.cost * self.scale / self.unit)
-        far, targets = bend(hessian, now, self.multipliers, self.column[self.working])
-
-        order, echelon = self._independent_rows(at, hessian)
+    def _iterate(self, tolerance: Floats) -> tuple[Floats | None, bool]:
+        """The next point, if there is a way on, and whether it is the last."""
+        task, rows, at = self.task, self.rows, self.at
+        gradient = np.append(task.program.cost * at.scale * ~at.frozen / self.unit, float(task.minimizes_outage))
+        secants = self._secants(gradient)
+        hessian = rows.hessian(at, self.multipliers, secants.weighted)
+        order, echelon = self._independent_rows(hessian, tolerance)
         if echelon is None:
-            return None
-        gradient = np.append(now.cost, float(task.minimizes_outage))
-        residuals = np.where(np.abs(at.values) <= 4e-16 * at.magnitudes, 0.0, at.values)[order]
-        step, found, rounding = newton_step(hessian, gradient, echelon, residuals)
-        if not np.isfinite(step).all():
-            return None
-        multipliers = np.zeros(self.rows.count)
-        multipliers[order] = np.where(np.abs(found) <= rounding, 0.0, found)
+            return None, False
+        residuals = np.where(np.abs(at.values) <= ROUNDING * at.magnitudes, 0.0, at.values)[order]
+        step, found = newton_step(hessian, gradient, echelon, residuals)
+        if not math.isfinite(step.sum() + found.sum()):
+            return None, False
+        multipliers = np.zeros(rows.count)
+        multipliers[order] = found
 
-        curved = slice(self.rows.linear, None)
-        if not self.repriced and ((self.multipliers[curved] == 0) & (multipliers[curved] > 0)).any():
-            # A curved constraint has just been given a price, and the step was taken without its curvature.
-            self.multipliers, self.repriced = np.where(self.equality, multipliers, np.maximum(multipliers, 0.0)), True
-            return False
-        self.repriced = False
+        curved = slice(rows.linear, None)
+        self.repriced = not self.repriced and bool(((self.multipliers[curved] == 0) & (multipliers[curved] > 0)).any())
+        if self.repriced:  # a curved row has just been given a price, and the step was taken without its curvature
+            self.multipliers = np.where(rows.equality, multipliers, np.maximum(multipliers, 0.0))
+            return at.x, False
+        if (dying := self._dying(step)) is not None:
+            return self._with_bounds(silenced(task, at.x, dying)), False
 
         # A stream that falls by many orders lands where its prices say, which a sum could not resolve.
-        landing = (targets < 0.1 * self.x[far]) & (step[far] < -0.8) & (targets > 0)
-        step[far[landing]] = targets[landing] / self.scale[far[landing]] - 1
-        if self._switch_off_dying(step):
-            return False
-        length = self._safe_length(at, step, far)
+        far, ratios = secants.columns, secants.targets / at.x[secants.columns]
+        landing = (np.maximum(ratios, 1 + step[far]) < 2 * (1 - _MOST_FALL)) & (ratios > 0)
+        step[far[landing]] = ratios[landing] - 1
+        length = self._trusted_length(step, far, ratios, landing)
         change = at.jacobian @ step
-        approaching = ~self.working & (change > 1e-13 * (np.abs(at.jacobian) @ np.maximum(np.abs(step), 1e-2)))
+        approaching = ~(self.working | self.implied) & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
         reach = np.where(approaching, np.maximum(-at.values, 0.0) / change, np.inf)
+        if task.rate.free:
+            reach[np.isin(rows.column, far[landing]) & (at.magnitudes <= -at.values)] = np.inf
         blocked = reach.min(initial=np.inf) < length
         if blocked:
             length = reach.min()
-            self.working |= reach <= length * (1 + 1e-9)
+            self.working |= reach <= length * (1 + CONVERGED)
             multipliers = self.multipliers + length * (multipliers - self.multipliers)
-        self.x += length * step[:-1] * self.scale
+        x = self._snapped(at.x + length * step[:-1] * at.scale)
         if length == 1:
-            self.x[far[landing]] = targets[landing]
-        self._snap_to_bounds()
+            x[far[landing]] = secants.targets[landing]
 
-        leaving = (multipliers < 0) & ~self.equality & ~self._silence_rows()
-        leaving &= ~self._underflow_rows(now, multipliers, leaving)
-        self.working &= blocked | ~leaving
-        self.multipliers = np.where(self.equality, multipliers, np.maximum(multipliers, 0.0))
-        size = np.abs(step[:-1]).max() * np.sqrt(at.elasticity.max())
-        settled = length == 1 and not leaving.any()
-        done = settled and (size < _CONVERGED or max(size, self.last_size) < _NEARLY_CONVERGED)
-        self.last_size = size if settled else np.inf
-        return bool(done)
+        leaving = (multipliers < 0) & ~rows.equality & (not blocked)
+        if leaving.any():
+            x, leaving = self._released(x, leaving, gradient, multipliers, length == 1)
+            self.working &= ~leaving
+        self.multipliers = np.where(rows.equality, multipliers, np.maximum(multipliers, 0.0))
+        steepness = max(np.abs(at.local.by_power).max(), 1.0)
+        size = np.abs(step[:-1]).max() * math.sqrt(steepness) if length == 1 and not leaving.any() else np.inf
+        following = size * min(size / self.last_size, 1.0) if self.last_size < np.inf else size
+        converged = following < CONVERGED or max(size, self.last_size) < RESOLVED
+        self.last_size = size or np.inf
+        return self._with_sums(x), converged
 
-    def _bound_rows(self, streams: Flags) -> Flags:
-        """The rows that bound the rate of one of those streams alone."""
-        rows = np.zeros(self.rows.count, bool)
-        rows[: self.rows.linear] = self.task.bound_rows(self.task.rate, streams)[: self.rows.linear]
-        return rows
+    def _log_weights(self, multipliers: Floats) -> Floats:
+        terms = np.log(np.maximum(multipliers[self.rows.first_outage :], 0.0)) - self.at.log_divisors
+        return np.logaddexp.reduce(np.where(self.task.rows.masks, terms[:, None], -np.inf), axis=0, initial=-np.inf)
 
-    def _silence_rows(self) -> Flags:
-        """The bounds that keep a stream silent whatever its price, because it has no power."""
-        power, nats = self.task.allocation(self.x)
-        return self._bound_rows(self.task.covered & (nats <= 0) & (power <= 0))
+    def _secants(self, gradient: Floats) -> Secants:
+        task, at, own = self.task, self.at, slice(0, self.rows.first_outage)
+        log_weight = self._log_weights(self.multipliers)
+        log_weighted = log_weight + at.local.log_hazard
+        weighted = np.exp(log_weighted)
+        price = (gradient + self.multipliers[own] @ at.jacobian[own])[:-1] / at.scale
+        unpinned = np.ones(len(gradient), bool)
+        unpinned[self.rows.column[self.working]] = False
+        columns, targets, open_to = np.empty(0, np.intp), np.empty(0), at.sending & (log_weight > -np.inf)
+        for quantity in (task.rate, task.power):
+            streams = open_to & unpinned[quantity.columns] if quantity.free else np.empty(0, bool)
+            if not streams.any():
+                continue
+            now, open_to = at.x[quantity.columns], open_to & ~streams
+            if quantity is task.rate:
+                wanted = wanted_rates(at.local, now, log_weight, -price[quantity.columns])
+            else:
+                harm = np.exp(log_weight + at.local.log_hazard) @ np.maximum(at.local.by_power, 0.0) / now
+                wanted = wanted_powers(at.local, now, log_weight, price[quantity.columns] + harm)
+            far = streams & (np.abs(wanted.log_ratio) > _FAR)
+            if far.any():
+                log_miss = np.maximum(wanted.log_ratio, 0.0) + np.log(-np.expm1(-np.abs(wanted.log_ratio)))
+                secant = np.exp(log_weighted + log_miss - np.log(wanted.elasticity * np.abs(wanted.value / now - 1)))
+                far &= np.isfinite(secant)
+                weighted = np.where(far, secant, weighted)
+                columns, targets = np.append(columns, quantity.columns[far]), np.append(targets, wanted.value[far])
+        return Secants(columns, targets, weighted)
 
-    def _underflow_rows(self, now: Iterate, multipliers: Floats, leaving: Flags) -> Flags:
-        """The bounds that are about to release a silent stream whose best rate is too small for a float."""
-        releasing = leaving & self._bound_rows(self.task.covered & (self.task.rate.read(self.x) <= 0))
-        if not releasing.any():
-            return releasing
-        prices = now.prices(np.where(releasing, 0.0, multipliers))
-        return releasing & self._bound_rows(wanted_rates(now._replace(x=self.x), prices) == 0)
-
-    def _independent_rows(self, at: Linearization, hessian: Floats) -> tuple[Indices, Echelon | None]:
+    def _independent_rows(self, hessian: Floats, tolerance: Floats) -> tuple[Indices, Echelon | None]:
         """Eliminate the working set, after settling the rows that repeat or contradict others."""
-        held = self.equality | self._silence_rows()
-        # A variable with next to no curvature is still no freer than its share of the objective allows.
-        stiffness = hessian.diagonal() + 1e-6 * np.abs(self.multipliers) @ np.abs(at.jacobian)
+        at, equality = self.at, self.rows.equality
+        # A variable with next to no curvature is still no freer than its part of the objective allows.
+        stiffness = np.abs(hessian.diagonal()) + RESOLVED * np.abs(self.multipliers) @ np.abs(at.jacobian)
+        moving = np.append(at.x != 0, True)
         for _ in range(self.rows.count + 1):
             order = np.flatnonzero(self.working)
-            weight = np.abs(self.multipliers * at.magnitudes)
+            jacobian, weight = at.jacobian[order], np.abs(self.multipliers * at.magnitudes)[order]
             # Short rows go first, so that streams tied only to each other are compared before larger terms drown them.
-            order = order[np.lexsort((-weight[order], ~held[order], np.count_nonzero(at.jacobian[order], axis=1)))]
-            echelon = eliminate(at.jacobian[order], stiffness)
+            ranks = np.lexsort((-weight, ~equality[order], ((jacobian != 0) & moving).sum(axis=1)))
+            order, echelon = order[ranks], eliminate(jacobian[ranks], stiffness)
             dependent = np.flatnonzero(echelon.pivots < 0)
+            if not len(dependent):
+                return order, echelon
             combinations = echelon.transform[dependent]
             misses = combinations @ at.values[order]
-            misses[np.abs(misses) <= np.abs(combinations) @ self._tolerance(at)[order]] = 0.0
-            broken = np.flatnonzero((misses > 0) | ((misses < 0) & self.equality[order[dependent]]))
+            misses[np.abs(misses) <= np.abs(combinations) @ tolerance[order]] = 0.0
+            broken = np.flatnonzero((misses > 0) | ((misses < 0) & equality[order[dependent]]))
             if not len(broken):
-                self.working[order[dependent]] = held[order[dependent]]
+                self.working[order[dependent]] = (equality | ~at.jacobian.any(axis=1))[order[dependent]]
                 return order, echelon
             # The broken row takes the place of the one whose multiplier it would use up first.
             weights = -np.sign(misses[broken[0]]) * combinations[broken[0]]
-            able = (weights > 0) & ~held[order]
+            able = (weights > 0) & ~equality[order]
             if not able.any():
                 break
             leaving = order[np.where(able, self.multipliers[order] / weights, np.inf).argmin()]
             self.working[leaving], self.multipliers[leaving] = False, 0.0
         return order, None
 
-    def _switch_off_dying(self, step: Floats) -> bool:
-        """Silence a stream whose power and rate both head for 0, where the outage has no derivative."""
-        task = self.task
+    def _dying(self, step: Floats) -> Flags | None:
+        """The stream whose power and rate the step takes to 0 together, where the outage has no derivative."""
+        task, sending = self.task, self.at.sending
         if not task.is_joint:
-            return False
-        power, nats = task.allocation(self.x)
-        fall = np.maximum(step[task.power.columns], step[task.rate.columns])
-        fall = np.where(task.covered & (nats > 0) & (task.box.min_nats <= 0) & (task.box.min_power <= 0), fall, 0.0)
-        if fall.min() > -0.95 or np.count_nonzero(nats) == 1:
-            return False
-        dying = np.arange(len(nats)) == fall.argmin()
-        self.x = task.placed(self.x, np.where(dying, 0.0, power), np.where(dying, 0.0, nats))
-        return True
+            return None
+        fall = -np.maximum(step[task.power.columns], step[task.rate.columns])
+        if fall.max() < _MOST_FALL or sending.sum() == 1:
+            return None
+        fall *= sending & (task.box.min_nats <= 0) & (task.box.min_power <= 0)
+        fall *= ~task.program.in_cones[task.rate.columns]
+        return np.arange(len(fall)) == fall.argmax() if fall.max() >= _MOST_FALL else None
 
-    def _safe_length(self, at: Linearization, step: Floats, far: Indices) -> float:
-        """The part of the step that stays in the domain and raises no outage much beyond its quadratic model."""
-        task, program, rows = self.task, self.task.program, self.rows.positive_rows
-        sending = at.log_slopes > -np.inf
-        trusted = step.copy()
-        trusted[far] = 0.0
-        rise, fall = np.zeros(len(sending)), np.zeros(len(sending))
+    def _trusted_length(self, step: Floats, far: Indices, ratios: Floats, landing: Flags) -> float:
+        """The part of the step that stays in the domain and raises no outage much beyond its model."""
+        task, program, at, rows = self.task, self.task.program, self.at, self.rows.positive_rows
+        beyond = step.copy()
+        beyond[far] = np.where(ratios > 1, np.maximum((1 + step[far]) / ratios - 1, 0.0), step[far])
+        beyond[far[landing]] = 0.0
+        strain, rise = 1.0, 0.0
         if task.power.free:
-            rise, fall = -trusted[task.power.columns], -step[task.power.columns]
-            fall[np.isin(task.power.columns, far) & (fall <= 1)] = 0.0
+            rise = at.local.by_power.diagonal() * beyond[task.power.columns]
+            strain = max(strain, (-beyond[task.power.columns] * at.sending).max() / _MOST_FALL)
         if task.rate.free:
-            rise = rise + at.rate_factor * trusted[task.rate.columns]
-        weighted = task.rows.masks[self.multipliers[self.rows.first_outage :] > 0].any(axis=0)
-        strain = max(
-            (at.elasticity * rise)[sending & weighted].max(initial=0.0) / 2, fall[sending].max(initial=0.0) / 0.9
-        )
+            rise = rise + at.local.by_rate * beyond[task.rate.columns]
+        weighted = (self.multipliers[self.rows.first_outage :] > 0) @ task.rows.masks
+        strain = max(strain, (rise * weighted).max() / _MOST_RISE)
         if len(rows):
-            used = program.matrix[rows] @ (step[:-1] * self.scale) / program.slack(self.x)[rows]
-            strain = max(strain, used.max() / 0.9)
-            self.steps_at_edge += used.max() > 0.9
-        return 1 / max(strain, 1.0)
+            used = (program.matrix[rows] @ (step[:-1] * at.scale) / program.slack(at.x)[rows]).max() / _MOST_FALL
+            strain = max(strain, used)
+            self.steps_at_edge += used > 1
+        return 1 / strain
 
-    def _snap_to_bounds(self) -> None:
-        """Put variables exactly on their bounds, so that a silent stream has a rate of exactly 0."""
-        task, program = self.task, self.task.program
-        rows = np.flatnonzero(self.working & (self.column >= 0))
-        columns = self.column[rows]
-        bounds = program.limits[rows] / program.matrix[rows, columns] + 0.0
-        near = np.abs(bounds - self.x[columns]) <= 1e-9 * self.scale[columns]
-        self.x[columns[near]] = bounds[near]
-        power, nats = task.allocation(self.x)
-        idle = (nats <= 0) & (power < 1e-13 * task.power.read(self.scale))
-        self.x = task.placed(self.x, np.where(idle, 0.0, np.maximum(power, 0.0)), np.maximum(nats, 0.0))
+    def _snapped(self, x: Floats) -> Floats:
+        """The point exactly on its bounds, so that a silent stream has a rate of exactly 0."""
+        task, program, scale = self.task, self.task.program, self.at.scale
+        held = np.flatnonzero(self.working & (self.rows.column >= 0))
+        if len(held):
+            rows, columns = self.rows.face.rows[held], self.rows.column[held]
+            bounds = program.limits[rows] / program.matrix[rows, columns] + 0.0
+            near = np.abs(bounds - x[columns]) <= RESOLVED * scale[columns]
+            x[columns[near]] = bounds[near]
+        for columns in (task.power.columns, task.rate.columns):
+            x[columns] *= x[columns] > CANCELLED * self.at.x[columns]
+        return x + 0.0
+
+    def _with_bounds(self, x: Floats) -> Floats:
+        self.working |= (self.rows.column >= 0) & (x[self.rows.column] == 0) & (self.at.magnitudes <= -self.at.values)
+        return x
+
+    def _with_sums(self, x: Floats) -> Floats:
+        """The point with each variable that binds a sum of hazards equal to that sum."""
+        task, (bounded, columns) = self.task, self.task.rows.by_variable
+        if len(bounded) and not task.minimizes_outage:
+            power, nats = task.allocation(x)
+            if (power > 0)[task.covered & (nats > 0)].all():
+                sums = np.exp(task.rows.log_sums(task.derivatives(x).log_hazard) - task.rows.log_bounds)[bounded]
+                x[columns] = np.where(self.working[self.rows.first_outage + bounded], sums, x[columns])
+        return x
+
+    def _released(
+        self, x: Floats, leaving: Flags, gradient: Floats, multipliers: Floats, arrived: bool
+    ) -> tuple[Floats, Flags]:
+        """A silent stream's bound lets go only if the stream enters. Returns the point, and the rows that go."""
+        task, at, rows = self.task, self.at, self.rows
+        if not task.rate.free:
+            return x, leaving
+        (power, nats), columns = task.allocation(x), task.rate.columns
+        bounds = (rows.column[:, None] == columns) & leaving[:, None] & (at.jacobian[:, columns] < 0)
+        bounds &= task.covered & (nats <= 0)
+        if not bounds.any():
+            return x, leaving
+        streams = bounds.any(axis=0) & (power > 0)
+        if arrived and streams.any():
+            others = np.where(bounds.any(axis=1), 0.0, multipliers)[: rows.first_outage]
+            price = -(gradient + others @ at.jacobian[: rows.first_outage])[columns] / at.scale[columns]
+            x = entered(task, x, streams, self._log_weights(multipliers), price, at.levels)
+        return x, leaving & ~(bounds & (x[columns] <= 0)).any(axis=1)

@@ -1,207 +1,174 @@
-"""A task's constraints as smooth functions g ≤ 0 with two derivatives: the linear rows, the cones, the outage rows."""
+"""A task as smooth rows g(x) ≤ 0, for Newton's method: its linear rows, one row for each cone, then the outage rows.
 
-from collections.abc import Iterator
+Each sending stream's power and rate is scaled by itself, so that a step in it is a step in its logarithm.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._outage.model import Derivatives
 from ..._validation import Floats
-from ..program.cones import Block, ConeProgram, Indices, triangle_layout
-from ..task import Task
+from ..program.cone_functions import cone_function, positive_entries
+from ..program.cones import Block, Flags, Indices
+from ..task import Point, Task
+from .faces import Face
 
-
-class ConeFunction(NamedTuple):
-    """g(s), convex and of degree 1, so that −∇g lies in the dual cone."""
-
-    value: float
-    gradient: Floats
-    hessian: Floats
+_LOG_STEEPEST = 200.0  # a silent stream's slope may be any number of orders above the outage, and must stay a float
 
 
 class Linearization(NamedTuple):
     """Derivatives are by the scaled variables, then by τ."""
 
+    x: Floats
+    scale: Floats
     values: Floats
     magnitudes: Floats
     jacobian: Floats
     cone_gradients: list[Floats]
     cone_hessians: list[Floats]
+    local: Derivatives
+    sending: Flags
+    frozen: Flags
+    """The variables that stay at 0: the rate of a stream that cannot enter by degrees, and what that forces."""
     levels: Floats
-    log_slopes: Floats
-    """ln xH′ for each stream; −∞ if it is silent."""
-    growth: Floats
-    elasticity: Floats
-    """xH′/H."""
-    rate_factor: Floats
-    """d ln x / d ln R."""
+    log_divisors: Floats
+    """An outage row's gradient is that of Σ H over this."""
 
 
 class SmoothRows:
-    def __init__(self, task: Task, x: Floats, scale: Floats, with_cones: bool = True) -> None:
-        self.task, program = task, task.program
-        self.linear = program.cones.linear
-        blocks = program.cones.blocks if with_cones else ()
-        self.first_outage = self.linear + len(blocks)
+    """A row under a variable is Σ H − t, since t may be any number of orders from where it belongs. The others are
+    logarithms."""
+
+    def __init__(self, task: Task, x: Floats, scale: Floats, face: Face) -> None:
+        self.task, self.face, program = task, face, task.program
+        self.linear = len(face.rows)
+        self.first_outage = self.linear + len(face.blocks)
         self.count = self.first_outage + len(task.rows)
-        self._blocks = [(block, *self._arranged(block, x, scale)) for block in blocks]
-        positive = [rows[_positive_entries(block)] for block, rows, _ in self._blocks]
+        self.equality = np.zeros(self.count, bool)
+        self.equality[: self.linear] = face.equality
+        self.column = np.full(self.count, -1)
+        """The variable that each row bounds alone, or −1."""
+        self.column[: self.linear] = program.bounded_column[face.rows]
+        self._matrix = program.matrix[face.rows]
+        self._blocks = [(block, *self._arranged(block, x, scale)) for block in face.blocks]
+        positive = [rows[positive_entries(block)] for block, rows, _ in self._blocks]
         self.positive_rows = np.concatenate([np.empty(0, np.intp), *positive])
-        """The rows whose slack must stay above 0 for the cones' functions to be defined."""
+        """The program's rows whose slack must stay above 0 for the cones' functions to be defined."""
+        self._columns = np.concatenate([task.power.columns, task.rate.columns])
+        count = len(task.model)
+        self._free = slice(0 if task.power.free else count, 2 * count if task.rate.free else count)
 
     def _arranged(self, block: Block, x: Floats, scale: Floats) -> tuple[Indices, Indices]:
         """The block's rows, and the columns in them. Of a rotated cone's u and v, the safer divisor comes second."""
         program = self.task.program
         rows = np.arange(block.rows.start, block.rows.stop)
         if block.kind == "soc":
-            pair = rows[:2]
-            varying = program.absolute[pair] @ scale
-            safety = (program.limits[pair] - program.matrix[pair] @ x) / np.maximum(
-                varying, 1e-300 + 1e-9 * varying.max()
-            )
-            rows[:2] = pair[np.argsort(safety)]
+            slack, varying = program.limits[rows[:2]] - program.matrix[rows[:2]] @ x, program.absolute[rows[:2]] @ scale
+            if slack[0] * varying[1] > slack[1] * varying[0] or not varying[0]:
+                rows[:2] = rows[1], rows[0]
         return rows, np.flatnonzero(program.matrix[rows].any(axis=0))
 
     def linearize(self, x: Floats, scale: Floats) -> Linearization | None:
         """None outside the domain."""
-        task, program = self.task, self.task.program
+        task, program, linear = self.task, self.task.program, self.linear
         slack, magnitude = program.slack(x), program.magnitude(x)
         power, nats = task.allocation(x)
         sending = task.covered & (nats > 0)
-        if (slack[self.positive_rows] <= 0).any() or (power[sending] <= 0).any():
+        if (sending & (power <= 0)).any() or (self._blocks and (slack[self.positive_rows] <= 0).any()):
             return None
-        values, magnitudes = np.empty(self.count), np.ones(self.count)
+        values, magnitudes = np.empty(self.count), np.empty(self.count)
         jacobian = np.zeros((self.count, len(x) + 1))
-        values[: self.linear], magnitudes[: self.linear] = -slack[: self.linear], magnitude[: self.linear]
-        jacobian[: self.linear, :-1] = program.matrix[: self.linear] * scale
+        values[:linear], magnitudes[:linear] = -slack[self.face.rows], magnitude[self.face.rows]
+        jacobian[:linear, :-1] = self._matrix * scale
         gradients, hessians = [], []
-        for index, (block, rows, columns) in enumerate(self._blocks, self.linear):
-            cone = _cone_function(block, slack[rows])
-            part = program.matrix[np.ix_(rows, columns)] * scale[columns]
+        for index, (block, rows, columns) in enumerate(self._blocks, linear):
+            cone = cone_function(block, slack[rows])
+            part = program.matrix[rows[:, None], columns] * scale[columns]
             values[index], magnitudes[index] = cone.value, np.abs(cone.gradient) @ magnitude[rows]
             jacobian[index, columns] = -cone.gradient @ part
             gradients.append(cone.gradient)
             hessians.append(part.T @ cone.hessian @ part)
 
-        safe_nats = np.where(sending, nats, 1.0)
-        share = task.model.hazard(
-            np.where(sending, task.model.log_threshold(np.where(sending, power, 1.0), safe_nats), -9.0)
-        )
-        log_sums = task.rows.log_sums(np.where(sending, share.log_value, -np.inf))
-        excess = log_sums - task.rows.log_bounds
-        tau = excess[task.rows.minimized].max(initial=-np.inf)
-        if task.minimizes_outage and tau == -np.inf:
-            return None
-        outage = slice(self.first_outage, None)
-        levels = task.rows.levels(tau)
+        rows, local, outage = task.rows, task.derivatives(x), slice(self.first_outage, None)
+        log_hazards = np.where(rows.masks, local.log_hazard, -np.inf)
+        log_sums = np.logaddexp.reduce(log_hazards, axis=1)
+        levels = rows.log_bounds + rows.log_variables(x)
+        if task.minimizes_outage:
+            tau = (log_sums - levels)[rows.minimized].max()
+            if tau == -np.inf:
+                return None
+            levels = levels + tau * rows.minimized
         values[outage], magnitudes[outage] = log_sums - levels, 1 + np.abs(levels)
-        log_slopes, rate_factor = np.where(sending, share.log_slope, -np.inf), safe_nats / -np.expm1(-safe_nats)
-        log_sums = np.where(log_sums > -np.inf, log_sums, levels)[:, None]
+        log_divisors = np.where(log_sums > -np.inf, log_sums, levels)
+        jacobian[outage, -1] = -1.0 * rows.minimized
+        bounded, columns = rows.by_variable
+        if len(bounded):
+            log_divisors[bounded] = (levels - rows.log_variables(x))[bounded]
+            sums, place = np.exp(log_sums - log_divisors)[bounded], self.first_outage + bounded
+            values[place], magnitudes[place] = sums - x[columns], (sums + x[columns]) * magnitudes[place]
+            jacobian[place, columns], jacobian[place, -1] = -scale[columns], jacobian[place, -1] * sums
+        parts = np.exp(log_hazards - log_divisors[:, None])
         if task.power.free:
-            jacobian[outage, task.power.columns] = -np.exp(np.where(task.rows.masks, log_slopes - log_sums, -np.inf))
+            jacobian[outage, task.power.columns] = parts @ local.by_power * self._power_units(x, scale)
+        frozen = self.face.frozen
         if task.rate.free:
-            by_rate = np.where(sending, log_slopes + np.log(rate_factor), self._log_silent_slopes(power, scale))
-            by_rate = np.where(task.rows.masks, by_rate - log_sums, -np.inf)
-            jacobian[outage, task.rate.columns] = np.exp(np.minimum(by_rate, 200.0))
-        jacobian[outage, -1] = -1.0 * task.rows.minimized
-        elasticity = np.exp(share.log_slope - share.log_value)
+            by_rate, silent = parts * local.by_rate, task.covered ^ sending
+            if silent.any():
+                log_slopes = task.model.log_entry_slopes(power) + np.log(scale[task.rate.columns])
+                entry = np.exp(np.minimum(log_slopes - log_divisors[:, None], _LOG_STEEPEST))
+                by_rate, frozen = np.where(rows.masks & silent, entry, by_rate), frozen.copy()
+                frozen[task.rate.columns] |= silent & (log_slopes == np.inf)
+            jacobian[outage, task.rate.columns] = by_rate
+        jacobian[:, :-1][:, frozen] = 0.0
         return Linearization(
-            values,
-            magnitudes,
-            jacobian,
-            gradients,
-            hessians,
-            levels,
-            log_slopes,
-            share.slope_elasticity,
-            elasticity,
-            rate_factor,
+            x, scale, values, magnitudes, jacobian, gradients, hessians, local, sending, frozen, levels, log_divisors
         )
 
-    def _log_silent_slopes(self, power: Floats, scale: Floats) -> Floats:
-        """ln dH/dR at R = 0, scaled. Only a stream of shape 1 has a slope there."""
-        sloped = (self.task.model.shapes == 1) & (power > 0)
-        log_slopes = np.log(scale[self.task.rate.columns]) - np.log(np.where(sloped, power, 1.0))
-        return np.where(sloped, log_slopes - self.task.model.log_snr, -np.inf)
+    def _power_units(self, x: Floats, scale: Floats) -> Floats:
+        """From the model's derivatives by ln α, or by α where that is 0, to the scaled ones."""
+        power = x[self.task.power.columns]
+        return scale[self.task.power.columns] / np.where(power > 0, power, 1.0)
 
     def cone_hessian(self, at: Linearization, multipliers: Floats) -> Floats:
         """The cones' part of the Lagrangian's Hessian."""
         hessian = np.zeros((at.jacobian.shape[1],) * 2)
         for index, (_, _, columns) in enumerate(self._blocks):
-            hessian[np.ix_(columns, columns)] += multipliers[self.linear + index] * at.cone_hessians[index]
+            hessian[columns[:, None], columns] += multipliers[self.linear + index] * at.cone_hessians[index]
         return hessian
 
-    def hessian(self, at: Linearization, multipliers: Floats, log_weight: Floats, nats: Floats) -> Floats:
-        """Of the Lagrangian, with each outage row counted as Σ H, which is more convex than its logarithm."""
-        task = self.task
+    def hessian(self, at: Linearization, multipliers: Floats, weighted: Floats) -> Floats:
+        """Of the Lagrangian, in which each H counts for `weighted`. Σ H is more convex than its logarithm."""
+        task, local, count = self.task, at.local, len(weighted)
+        slopes = np.concatenate([local.by_power, np.diag(local.by_rate)], axis=1)
+        own = local.curvature(weighted) + slopes.T @ (weighted[:, None] * slopes)
+        first = weighted @ slopes
+        if task.power.free and not at.sending.all():
+            first[:count] *= at.x[task.power.columns] > 0
+            units = np.append(self._power_units(at.x, at.scale) * (at.x[task.power.columns] > 0), np.ones(count))
+            own, first = own * units * units[:, None], first * units**2
+        own.flat[:: 2 * count + 1] -= first
         hessian = self.cone_hessian(at, multipliers)
-        pull = np.exp(np.minimum(log_weight + at.log_slopes, 200.0))
-        power, rate = task.power.columns, task.rate.columns
-        if task.power.free:
-            hessian[power, power] += pull * (at.growth + 1)
-        if task.rate.free:
-            hessian[rate, rate] += pull * at.rate_factor**2 * (np.maximum(at.growth - 1, 0) - np.expm1(-nats))
-        if task.power.free and task.rate.free:
-            hessian[power, rate] -= pull * at.growth * at.rate_factor
-            hessian[rate, power] = hessian[power, rate]
+        hessian[self._columns[:, None], self._columns] += own[self._free, self._free]
         return hessian
 
-    def multipliers(self, at: Linearization, duals: Floats, outage_duals: Floats) -> Floats:
-        """One multiplier for each smooth row, from the duals of the cone program."""
+    def multipliers(self, at: Linearization, point: Point) -> Floats:
+        """One multiplier for each smooth row, from the point's duals."""
+        duals = point.duals
         cones = [
             abs(duals[rows] @ gradient) / (gradient @ gradient)
             if block.kind == "psd"
             else abs(duals[rows[-1 if block.kind == "power" else 0]])
             for (block, rows, _), gradient in zip(self._blocks, at.cone_gradients, strict=True)
         ]
-        return np.concatenate([duals[: self.linear], cones, outage_duals])
+        outage = point.outage_duals / np.exp(self.task.rows.log_variables(point.x))
+        return np.concatenate([duals[self.face.rows], cones, outage])
 
-    def duals(self, at: Linearization, multipliers: Floats) -> Floats:
-        duals = np.zeros(len(self.task.program.limits))
-        duals[: self.linear] = multipliers[: self.linear]
+    def point(self, at: Linearization, multipliers: Floats) -> Point:
+        """The reverse, at a point that Newton's method has confirmed."""
+        task, duals = self.task, np.zeros(len(self.task.program.limits))
+        duals[self.face.rows] = multipliers[: self.linear]
         for index, (_, rows, _) in enumerate(self._blocks):
             duals[rows] = -multipliers[self.linear + index] * at.cone_gradients[index]
-        return duals
-
-
-def supporting_duals(program: ConeProgram, x: Floats, scale: Floats) -> Iterator[tuple[slice, Floats]]:
-    """For each cone, its rows and a z with z·slack ≥ 0 on all of it: the plane that touches it near x."""
-    slack, size = program.slack(x), program.magnitude(scale)
-    for block in program.cones.blocks:
-        order = np.arange(block.rows.stop - block.rows.start)
-        own, own_size = slack[block.rows], size[block.rows]
-        if block.kind == "soc" and own[0] * own_size[1] > own[1] * own_size[0]:
-            order[:2] = 1, 0
-        own, positive = own[order], _positive_entries(block)
-        own[positive] = np.maximum(own[positive], 1e-4 * own_size[order][positive])
-        if (own[positive] > 0).all():
-            yield block.rows, -_cone_function(block, own).gradient[order]
-
-
-def _positive_entries(block: Block) -> slice:
-    return {"soc": slice(1, 2), "exp": slice(1, 3), "power": slice(0, -1), "psd": slice(0, 0)}[block.kind]
-
-
-def _cone_function(block: Block, slack: Floats) -> ConeFunction:
-    size = len(slack)
-    hessian = np.zeros((size, size))
-    if block.kind == "soc":  # ‖w‖²/v − u
-        v, ratio = slack[1], slack[2:] / slack[1]
-        tilted = np.hstack([-ratio[:, None], np.eye(size - 2)])
-        hessian[1:, 1:] = 2 / v * tilted.T @ tilted
-        return ConeFunction(ratio @ slack[2:] - slack[0], np.concatenate([[-1, -ratio @ ratio], 2 * ratio]), hessian)
-    if block.kind == "exp":  # x + y·ln(y/z)
-        x, y, z = slack
-        hessian[1:, 1:] = np.outer([1, -y / z], [1, -y / z]) / y
-        return ConeFunction(x + y * np.log(y / z), np.array([1, np.log(y / z) + 1, -y / z]), hessian)
-    if block.kind == "power":  # |z| − Π x^exponent
-        mean, slopes = np.exp(np.log(slack[:-1]) @ block.exponents), np.array(block.exponents) / slack[:-1]
-        hessian[:-1, :-1] = mean * (np.diag(slopes / slack[:-1]) - np.outer(slopes, slopes))
-        return ConeFunction(abs(slack[-1]) - mean, np.append(-mean * slopes, np.copysign(1, slack[-1])), hessian)
-    # Minus the least eigenvalue, which is smooth while that is simple.
-    entries, weights = triangle_layout(size)
-    eigenvalues, vectors = np.linalg.eigh(slack[entries] * weights)
-    couplings = np.array(
-        [np.bincount(entries.ravel(), (np.outer(v, vectors[:, 0]) * weights).ravel()) for v in vectors.T]
-    )
-    spacing = np.maximum(eigenvalues[1:] - eigenvalues[0], 1e-12 * np.abs(eigenvalues).max() + 1e-300)
-    return ConeFunction(-eigenvalues[0], -couplings[0], 2 * (couplings[1:].T / spacing) @ couplings[1:])
+        outage = multipliers[self.first_outage :] * np.exp(task.rows.log_variables(at.x))
+        return Point(at.x, duals, outage, task.value(at.x), polished=True)

@@ -121,6 +121,14 @@ class ConeProgram:
         cones = (_cone_miss(block, slack[block.rows], size[block.rows]) for block in self.cones.blocks)
         return float(max([misses[: self.cones.linear].max(initial=0.0), *cones]))
 
+    def with_caps(self, columns: Indices, cap: float) -> "ConeProgram":
+        """The program with x ≤ cap on those variables, as the last of its linear rows."""
+        at, rows = [self.cones.linear] * len(columns), np.eye(len(self.cost))[columns]
+        cones = replace(self.cones, nonneg=self.cones.nonneg + len(columns))
+        return replace(
+            self, matrix=np.insert(self.matrix, at, rows, axis=0), limits=np.insert(self.limits, at, cap), cones=cones
+        )
+
     def without_cost(self) -> "ConeProgram":
         return replace(self, cost=np.zeros(len(self.cost)), offset=0.0)
 
