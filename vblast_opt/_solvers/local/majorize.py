@@ -166,3 +166,14 @@ def _add_outage_rows(
         model.put(logarithms[:, 2], columns, -1.0)
         model.put(place, log_power[stream], -sign * tangent.elasticity[stream])
     return used, sums
+
+
+class Tangent(NamedTuple):  # until _problem/convex_model.py reads the model's own derivatives
+    log_hazard: Floats
+    elasticity: Floats
+    rate_slope: Floats
+
+    @classmethod
+    def at(cls, model, power: Floats, nats: Floats) -> "Tangent":  # type: ignore[no-untyped-def]
+        local = model.derivatives(power, nats)
+        return cls(local.log_hazard, -local.by_power.diagonal(), local.by_rate)

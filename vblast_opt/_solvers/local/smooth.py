@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._outage.model import Derivatives
 from ..._validation import Floats
-from ..program.cone_functions import cone_function, positive_entries
+from ..program.cone_functions import cone_function, positive_entries, supporting_duals  # noqa: F401
 from ..program.cones import Block, Flags, Indices
 from ..task import Point, Task
 from .faces import Face
