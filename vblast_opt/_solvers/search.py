@@ -14,7 +14,7 @@ from .local.horizon import free_powers, solve_to_horizon
 from .local.patterns import LocalOptima
 from .local.polish import polish
 from .local.start import first_guess
-from .local.tolerances import CANCELLED, RESOLVED, ROUNDING
+from .local.tolerances import CANCELLED, NOISE, RESOLVED
 from .program.scaling import ScaledProgram
 from .proof.certify import certify
 from .proof.unproven import Unproven
@@ -59,7 +59,10 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     nearest = task.least_excess()
     point, endless, limit = _local_optimum(nearest, effort, None, enough)
     if endless is not None and point.value > 0:
-        proven = not task.model.is_coupled and certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
+        proven = (
+            not task.model.is_coupled
+            and certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
+        )
         raise Infeasible(replace(point, value=limit), proven=proven, floor=True)
     if endless is not None:
         return point
@@ -187,7 +190,7 @@ def _tidied(task: Task, point: Point) -> Point:
     if not task.power.free or not (spare := (nats <= 0) & (power > task.box.min_power)).any():
         return point
     spare &= task.power.read(task.program.gross_prices(point.duals * (point.value > -np.inf))) == 0
-    x, allowed = point.x, max(task.violation(point.x), 25 * ROUNDING)
+    x, allowed = point.x, max(task.violation(point.x), NOISE)
     for streams in [spare, *np.eye(len(power), dtype=bool)[spare]]:
         lowered = task.placed(x, np.where(streams, task.box.min_power, task.power.read(x)), nats)
         if not np.array_equal(lowered, x) and task.violation(lowered) <= allowed:

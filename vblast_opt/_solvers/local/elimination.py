@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from ..._validation import Floats
 from ..program.cones import Indices
-from .tolerances import CANCELLED, CONVERGED, RESOLVED, ROUNDING, TIGHT
+from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, TIGHT
 
 _FLAT_STEP = 1e3  # long enough to meet any constraint in the way
 
@@ -66,7 +66,7 @@ def newton_step(hessian: Floats, gradient: Floats, echelon: Echelon, residuals: 
         basis[basic] = -echelon.reduced[kept][:, free]
         pull = gradient + hessian @ step
         slope = pull @ basis
-        slope[np.abs(slope) <= 25 * ROUNDING * (np.abs(pull) @ np.abs(basis))] = 0.0
+        slope[np.abs(slope) <= NOISE * (np.abs(pull) @ np.abs(basis))] = 0.0
         gross = np.abs(hessian.diagonal()) @ basis**2
         step += basis @ _descend(basis.T @ hessian @ basis, slope, gross)
     pull = (gradient + hessian @ step)[basic]

@@ -12,7 +12,7 @@ from ..._outage.logarithms import saturating_exp
 from ..._validation import Floats
 from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
-from ..task import Point, Task
+from ..task import MAX_NATS, Point, Task
 from .faces import face_at
 from .sending import entered, silenced
 from .tolerances import GROWTH_LIMIT, RESOLVED
@@ -66,7 +66,9 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     if answer.outcome != "solved":
         return ConvexStep(answer.outcome)
 
-    new_power, new_nats = task.box.clip(*task.allocation(answer.x))
+    new_power, new_nats = task.allocation(answer.x)
+    if new_nats.max() < MAX_NATS:  # beyond it, the point must stay as it is to show that there is no limit
+        new_power, new_nats = task.box.clip(new_power, new_nats)
     new_power = np.maximum(new_power, np.minimum(RESOLVED * power * sending, task.box.max_power))
     new_nats = np.where(task.rate.free & (new_nats <= RESOLVED * task.rate.read(scale)), task.box.min_nats, new_nats)
     x = task.placed(answer.x, new_power, new_nats)

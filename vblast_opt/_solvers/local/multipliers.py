@@ -41,7 +41,9 @@ def kkt_residuals(task: Task, point: Point) -> Residuals:
         program, unit, outage = task.program, cost_unit(task.program, scale), slice(rows.first_outage, None)
         multipliers = rows.multipliers(at, point)
         objective = np.append(program.cost * scale, float(task.minimizes_outage))
-        miss = objective + np.append(point.duals @ program.matrix * scale, 0) + multipliers[outage] @ at.jacobian[outage]
+        miss = (
+            objective + np.append(point.duals @ program.matrix * scale, 0) + multipliers[outage] @ at.jacobian[outage]
+        )
         gross = np.append(np.abs(point.duals) @ program.absolute * scale, 0) + np.abs(objective)
         miss[:-1][at.frozen] = 0.0
         if task.rate.free and not at.sending.all():

@@ -10,7 +10,7 @@ from ..task import Point, Task
 from .descent import solve_locally
 from .moves import promising_moves
 from .polish import polish
-from .tolerances import RESOLVED, ROUNDING
+from .tolerances import NOISE, RESOLVED
 
 NEARLY_AS_GOOD = 0.01
 _MOST_STEPS = 20
@@ -50,7 +50,7 @@ class LocalOptima:
             self._by_pattern[key] = point
         # A point that Newton's method has not confirmed has rougher multipliers, so it must be clearly better.
         doubt = self.margin(10 * RESOLVED) * (int(self.best.polished) - int(point.polished))
-        if point.value + doubt + self.margin(25 * ROUNDING) >= self.best.value:
+        if point.value + doubt + self.margin(NOISE) >= self.best.value:
             return False
         self.best = point
         return True
@@ -67,5 +67,7 @@ class LocalOptima:
         """Switch streams on and off while that helps."""
         while self.task.has_choice and -np.inf < self.best.value >= enough:
             moves = promising_moves(self.task, self.best, self.margin(NEARLY_AS_GOOD))
-            if not any(self.descend_from(x) for x in moves if not self.has_seen(x) and time.monotonic() < self.deadline):
+            if not any(
+                self.descend_from(x) for x in moves if not self.has_seen(x) and time.monotonic() < self.deadline
+            ):
                 return

@@ -18,7 +18,7 @@ from .elimination import Echelon, eliminate, newton_step
 from .faces import face_at
 from .sending import entered, silenced, wanted_powers, wanted_rates
 from .smooth import Linearization, SmoothRows
-from .tolerances import CANCELLED, CONVERGED, RESOLVED, ROUNDING, TIGHT
+from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
 
 _MOST_STEPS = 40
 _MOST_STEPS_AT_EDGE = 8  # more means an optimum on the edge of a cone's domain, where there is no derivative
@@ -74,7 +74,7 @@ class _Newton:
                 return self.rows.point(at, self.multipliers * self.unit)
             if self.steps_at_edge > _MOST_STEPS_AT_EDGE or time.monotonic() > deadline:
                 break
-            self.working = (self.working | violated) & (at.values > -np.inf) & ~self.implied
+            self.working = (self.working | (at.values > NOISE * at.magnitudes)) & (at.values > -np.inf) & ~self.implied
             x, converged = self._iterate(tolerance)
             moved = None if x is None else at if x is at.x else self.rows.linearize(x, self._rescaled(x))
             if moved is None:

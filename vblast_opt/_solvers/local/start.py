@@ -144,8 +144,10 @@ def _crossing(parts: Callable[[Floats], Floats], total: float) -> Floats:
 
     with np.errstate(invalid="ignore"):
         least, most = log_sums(np.array([-1e6, 1e6]))
+    if not most - least > 2 * _ROUGHLY:
+        return np.zeros(1)
     target = min(max(np.log(total), least + _ROUGHLY), most - _ROUGHLY)
-    return increasing_root(miss, np.zeros(1), _ROUGHLY / 2) if most - least > 2 * _ROUGHLY else np.zeros(1)
+    return increasing_root(miss, np.zeros(1), _ROUGHLY / 2)
 
 
 def _total(task: Task, quantity: Quantity, sign: float) -> float:

@@ -2,6 +2,8 @@
 
 # A sum of a few floats is this far from exact.
 ROUNDING = 4e-16
+# And a sum of many, or of cones' functions.
+NOISE = 1e-14
 # What is left of a difference whose terms cancel, after the rounding of an elimination's steps has added up.
 CANCELLED = 1e-12
 # A row with less slack than this binds. Newton's method leaves about 1e-15, and a user's 12 digits count as a tie.
