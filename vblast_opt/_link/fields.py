@@ -21,6 +21,14 @@ FADING_FIELDS = ("tx_correlation", "rx_correlation", "rician_k")
 _WIDEST_INTERFERER_DB = 300.0
 
 
+class Followed(tuple[float, ...]):
+    """A `fit_outage` that was set to follow an answer and not by the user, so that the next answer may move it."""
+
+
+class Unrefined(tuple[float, ...]):
+    """A `fit_outage` at which the gains are fitted as release 0.1.0 did it, to check a solution that it saved."""
+
+
 @dataclass(frozen=True, repr=False)
 class LinkFields:
     """The base of `Link`, which documents each field. After checking, every field is plain and hashable."""
@@ -80,6 +88,8 @@ def _gains(value: Any, link: LinkFields) -> tuple[float, ...]:
 
 def _fit_outage(value: Any, link: LinkFields) -> float | tuple[float, ...]:
     levels = validation.per_stream("fit_outage", value, link.tx, *FIT_RANGE).tolist()
+    if isinstance(value, Followed | Unrefined):
+        return type(value)(levels)
     return tuple(levels) if np.ndim(value) else levels[0]
 
 

@@ -12,6 +12,7 @@ from .channels.channel import Channel, Stages
 from .channels.measured import Measured
 from .channels.multipath import Multipath
 from .channels.ofdm import Ofdm
+from .fields import Followed
 from .link import Link
 
 _KINDS: dict[str, type[Channel]] = {kind.kind: kind for kind in (Stages, Multipath, Measured, Ofdm)}
@@ -21,6 +22,8 @@ _CORRELATIONS = ("tx_correlation", "rx_correlation")
 def link_to_data(link: Link, *, samples: bool = True) -> dict[str, Any]:
     """The link's fields, by name. Without `samples`, a measured link is only described and cannot be rebuilt."""
     data = {field.name: _plain(getattr(link, field.name)) for field in fields(link) if field.name != "channel"}
+    if isinstance(link.fit_outage, Followed):
+        data["fit_outage"] = {"followed": data["fit_outage"]}
     channel = link.channel
     if isinstance(channel, Measured) and not samples:
         return data | {"channel": {"kind": channel.kind, **channel.summary()}}
@@ -39,6 +42,8 @@ def link_from_data(data: Any) -> Link:
         for name in _CORRELATIONS:
             if isinstance(parts := values.get(name), Mapping):
                 values[name] = np.array(parts["real"], float) + 1j * np.array(parts["imag"], float)
+        if isinstance(values.get("fit_outage"), Mapping):
+            values["fit_outage"] = Followed(values["fit_outage"]["followed"])
         if values.get("channel") is not None:
             channel = dict(values["channel"])
             values["channel"] = _KINDS[validation.one_of("kind", channel.pop("kind"), _KINDS)].from_data(channel)

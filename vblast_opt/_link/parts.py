@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from .. import _validation as validation
 from .._errors import InputError
 from .._validation import Floats
-from .channels.channel import Accuracy, Channel, Drawn, Laws, Order
+from .channels.channel import FEWEST_OUTAGES, Accuracy, Channel, Drawn, Laws, Order
 from .channels.correlation import is_correlated
 from .channels.fading import Rayleigh, Rician
 from .channels.fading_laws import DEFAULT_FIT_OUTAGE
-from .fields import LinkFields, is_rician
+from .fields import LinkFields, Unrefined, is_rician
 from .units import Units, dbm
 
 
@@ -124,6 +124,29 @@ class LinkParts:
         is_alike = self.order is None and len(set(self.gains_db)) == 1
         return is_iid and is_alike and self.receiver.is_plain and self.code.codeword_length is None
 
+    def beyond_reach(self, outage: float) -> str | None:
+        """A caution, if the fit or the samples cannot vouch for this outage."""
+        count = self.channel.sample_count
+        if self.accuracy != "sampled":
+            return self.channel.beyond_fit(outage)
+        if outage * count >= FEWEST_OUTAGES * (1 - 1e-6):  # a bound of just that many is met only to rounding
+            return None
+        if outage * count >= 1 - 1e-6:
+            advice = self.samples_needed(FEWEST_OUTAGES / outage)
+            return f"{count:,} samples are too few to vouch for an outage of {outage:.2g}. {advice}"
+        return (
+            f"{count:,} samples cannot vouch for an outage of {outage:.2g}, or even see it. Do not quote that figure:"
+            f" they show only that it is below about {3 / count:.1g}. {self.samples_needed(FEWEST_OUTAGES * count)}"
+        )
+
+    def samples_needed(self, count: float) -> str:
+        needed = f"{float(f'{count:.3g}'):,.0f}" if count < 1e12 else f"{count:.3g}"
+        if not isinstance(self.channel, Drawn):
+            return f"That takes at least {needed} samples."
+        if count > self.channel.most_draws:
+            return f"That takes at least {needed} samples, and at most {self.channel.most_draws:,} can be drawn."
+        return f"That takes at least {needed} samples: set the link's draws."
+
     @property
     def description(self) -> str:
         """A few words for a heading."""
@@ -159,8 +182,8 @@ def _assembled(link: LinkFields) -> LinkParts:
 def _channel_of(link: LinkFields) -> Channel:
     channel = link.channel
     if is_rician(link):
-        levels = link.fit_outage or DEFAULT_FIT_OUTAGE
-        channel = Rician(link.tx, link.rx, link.tx_correlation, link.rx_correlation, link.rician_k, levels)
+        levels, refined = link.fit_outage or DEFAULT_FIT_OUTAGE, not isinstance(link.fit_outage, Unrefined)
+        channel = Rician(link.tx, link.rx, link.tx_correlation, link.rx_correlation, link.rician_k, levels, refined)
     elif channel is None:
         channel = Rayleigh(link.tx, link.rx, link.tx_correlation)
     if isinstance(channel, Drawn) and (link.draws or link.fit_outage):

@@ -18,8 +18,9 @@ from .stage_gains import chunks
 MAX_TX = 512
 MAX_RX = 2048
 MAX_SHAPE = float(MAX_RX)
-DEFAULT_DRAWS = 20_000
-WANTED_OUTAGES = 200  # among the draws: the count then has a standard error of 7 %
+FEWEST_OUTAGES = 10  # among the samples, for them to vouch for an outage
+_WANTED_OUTAGES = 160  # among the draws: the count then has a standard error of 8 %
+_DRAWS = (20_000, 50_000, 100_000, 200_000, 500_000, 1_000_000, 2_000_000)  # saved solutions rely on these numbers
 _MOST_ENTRIES = 1 << 26  # 512 MiB of draws, unless the user sets their number
 _ENTRIES_ALLOWED = 1 << 29
 _DESIGN_SEED = 0x5EED_D351_6E  # far from the seeds that people give to simulations, whose draws must be fresh
@@ -123,9 +124,13 @@ class Drawn(Channel):
     def sample_count(self) -> int:
         return self.draws or self.draws_for(1.0)
 
+    @property
+    def most_draws(self) -> int:
+        return _ENTRIES_ALLOWED // (self.width * math.prod(self.size))
+
     def draws_for(self, outage: float) -> int:
         """Enough draws to see this outage well, as far as memory allows."""
-        wanted = max(DEFAULT_DRAWS, math.ceil(WANTED_OUTAGES / outage))
+        wanted = next((count for count in _DRAWS if count * outage >= _WANTED_OUTAGES), _DRAWS[-1])
         return max(1, min(wanted, _MOST_ENTRIES // (self.width * math.prod(self.size))))
 
     def design_samples(self) -> Matrices:
@@ -136,10 +141,10 @@ class Drawn(Channel):
 def _design_samples(channel: Drawn) -> Matrices:
     (tx, rx), count = channel.size, channel.sample_count
     entries = channel.width * rx * tx
-    if count * entries > _ENTRIES_ALLOWED:
+    if count > channel.most_draws:
         raise InputError(
             f"draws = {count:,} would take {count * entries / 2**27:.3g} GiB on this link ({channel.description}):"
-            f" it may be at most {_ENTRIES_ALLOWED // entries:,}"
+            f" it may be at most {channel.most_draws:,}"
         )
     rng, samples = np.random.default_rng(_DESIGN_SEED), np.empty((count, channel.width, rx, tx), np.complex64)
     for part in chunks(count, entries):

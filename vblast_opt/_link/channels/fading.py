@@ -8,7 +8,7 @@ import numpy as np
 
 from .channel import Drawn, Laws, Matrices, Order, size_in_words, white
 from .correlation import Correlation, correlation_matrix, is_correlated, log_nulling_losses, reordered_correlation
-from .fading_laws import DEFAULT_FIT_OUTAGE, Kronecker, fading_laws
+from .fading_laws import DEFAULT_FIT_OUTAGE, FIT_RANGE, Kronecker, fading_laws, reachable_outages
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ class Rician(Fading):
     """With a line of sight or receive correlation. Each stage gain is fitted where its outage is `fit_outage`."""
 
     fit_outage: float | tuple[float, ...] = DEFAULT_FIT_OUTAGE
+    refined: bool = True
     accuracy = "fit"
 
     @property
@@ -77,14 +78,21 @@ class Rician(Fading):
         return self.fit_outage if isinstance(self.fit_outage, tuple) else (self.fit_outage,) * self.tx
 
     def laws(self, order: Order | None) -> Laws:
-        fading = Kronecker(self.tx, self.rx, self.rician_k, self.rx_correlation, self.tx_correlation)
-        return fading_laws(fading, self.fit_outages, order)
+        return fading_laws(self._kronecker, self.fit_outages, order)
+
+    def reachable(self, outages: tuple[float, ...], order: Order | None) -> tuple[float, ...]:
+        """These outages, each raised as far as it must be for its stream to be fitted there."""
+        return reachable_outages(self._kronecker, outages, order)
 
     def beyond_fit(self, outage: float) -> str | None:
         least, most = min(self.fit_outages), max(self.fit_outages)
-        if least / 100 <= min(outage, 0.1) <= most * 100:
+        if least / 100 <= min(outage, FIT_RANGE[1]) <= most * 100:
             return None
         return (
-            f"An outage of {outage:.2g} is extrapolated from gain laws fitted near {most:g}. Give the link"
-            f" fit_outage = {min(max(outage, 1e-100), 0.1):.0e} to fit them there."
+            f"An outage of {outage:.2g} is extrapolated from distributions fitted near"
+            f" {least if outage < least else most:g}. Without fit_outage, the fit follows as far as it can."
         )
+
+    @property
+    def _kronecker(self) -> Kronecker:
+        return Kronecker(self.tx, self.rx, self.rician_k, self.rx_correlation, self.tx_correlation, self.refined)

@@ -21,7 +21,7 @@ from .correlation import Correlation, correlation_matrix, is_correlated, reorder
 from .stage_gains import stage_gains
 
 DEFAULT_FIT_OUTAGE = 3e-3
-FIT_RANGE = (1e-100, 0.1)
+FIT_RANGE = (1e-100, 0.32)  # below a half, where the saddle point passes through 0
 MAX_STREAMS = 64
 MAX_ENTRIES = 8192
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 20_000
@@ -29,7 +29,9 @@ _WORK = 30_000_000
 _MOST_ENTRIES_DRAWN = 2_000_000
 _FEWEST_EFFECTIVE = 10
 _SPREAD = 1.1
+_STEP = 0.01  # of ln s, for differences; all three transforms rest on the same draws
 _MOST_STEPS = 30
+_SHAPES_SOUGHT = (0.5, 1e10)
 
 
 class Kronecker(NamedTuple):
@@ -40,31 +42,51 @@ class Kronecker(NamedTuple):
     rician_k: float
     rx_correlation: Correlation | None
     tx_correlation: Correlation | None
+    refined: bool
+    """Release 0.1.0 matched only the transform, which misses the outage by up to a quarter."""
 
 
 def fading_laws(fading: Kronecker, outages: tuple[float, ...], order: Order | None) -> Laws:
     """For each stream, the gamma distribution with the level and the slope of its true one at its own outage."""
-    sequence, laws = order or range(fading.tx), np.empty((2, fading.tx))
-    for place, stream in enumerate(sequence):
-        if order is None or not is_correlated(fading.tx_correlation):
-            laws[:, stream] = _law(fading, place, outages[stream])
-        else:
-            # A stream's gain depends only on which streams come after it, so that many orders have it in common.
-            kept = (stream, *sorted(order[place + 1 :]))
-            correlation = reordered_correlation(fading.tx_correlation, kept, fading.tx)
-            laws[:, stream] = _law(fading._replace(tx=len(kept), tx_correlation=correlation), 0, outages[stream])
-    return Laws(*laws)
+    laws = [_law(*_as_decoded(fading, stream, order), outage) for stream, outage in enumerate(outages)]
+    if None in laws:
+        rarest = outages[laws.index(None)]
+        raise InputError(
+            f"fit_outage = {rarest:g} is too rare for this link to be fitted there: raise it or leave it out"
+        )
+    return Laws(*np.array(laws).T)
+
+
+def reachable_outages(fading: Kronecker, outages: tuple[float, ...], order: Order | None) -> tuple[float, ...]:
+    found = []
+    for stream, outage in enumerate(outages):
+        while outage < DEFAULT_FIT_OUTAGE and _law(*_as_decoded(fading, stream, order), outage) is None:
+            outage = 10.0 ** math.ceil(0.7 * math.log10(outage))
+        found.append(outage)
+    return tuple(found)
+
+
+def _as_decoded(fading: Kronecker, stream: int, order: Order | None) -> tuple[Kronecker, int]:
+    """A channel that is decoded by number, and which of its streams has the gain of this one."""
+    place = order.index(stream) if order else stream
+    if order is None or not is_correlated(fading.tx_correlation):
+        return fading, place
+    # A stream's gain depends only on which streams come after it, so that many orders have it in common.
+    kept = (stream, *sorted(order[place + 1 :]))
+    return fading._replace(
+        tx=len(kept), tx_correlation=reordered_correlation(fading.tx_correlation, kept, fading.tx)
+    ), 0
 
 
 @lru_cache(maxsize=4096)
-def _law(fading: Kronecker, stream: int, outage: float) -> tuple[float, float]:
-    """The shape and ln scale of one stream."""
+def _law(fading: Kronecker, stream: int, outage: float) -> tuple[float, float] | None:
+    """The shape and ln scale of one stream; None if too few of the draws bear on so rare an outage."""
     h, own, mixing, variances, log_gains = _drawn(fading)
     known = h[: len(h) if stream < fading.tx - 1 else 1, :, stream:].copy()
     known[:, :, 0] -= own[: len(known), :, stream] * mixing[stream]
     log_volumes = log_gains[: len(known), stream + 1 :].sum(axis=1)
     transform = partial(_log_transforms, known, variances * abs(mixing[stream]) ** 2, log_volumes)
-    return _matched_law(transform, np.exp(log_gains[:, stream]), outage)
+    return _matched_law(transform, np.exp(log_gains[:, stream]), outage, fading.refined)
 
 
 @lru_cache(maxsize=1)
@@ -94,7 +116,9 @@ def _log_transforms(known: NDArray[Any], variances: Floats, log_volumes: Floats,
     return np.log(damping).sum() + log_volumes - np.log(gains[:, 1:]).sum(axis=1) - s * gains[:, 0]
 
 
-def _matched_law(transform: Callable[[float], Floats], gains: Floats, outage: float) -> tuple[float, float]:
+def _matched_law(
+    transform: Callable[[float], Floats], gains: Floats, outage: float, refined: bool
+) -> tuple[float, float] | None:
     """The shape and ln scale whose transform (1 + sθ)^(−k) meets the true one on both sides of the saddle point."""
     shape = max(gains.mean() ** 2 / gains.var(), 1.0)
     scale, s = gains.mean() / shape, 0.0
@@ -105,19 +129,56 @@ def _matched_law(transform: Callable[[float], Floats], gains: Floats, outage: fl
         s = saddle if step < 4 else math.sqrt(s) * math.sqrt(saddle)  # shorter steps end any overshooting
         terms = np.array([transform(s / _SPREAD), transform(s * _SPREAD)])
         log_sums = special.logsumexp(terms, axis=1)
-        shape, scale = _through(s, *(math.log(terms.shape[1]) - log_sums))
+        shape, scale = _through(s, _SPREAD, *(math.log(terms.shape[1]) - log_sums))
     effective_draws = 1 / np.exp(2 * (terms[0] - log_sums[0])).sum()
     if effective_draws < min(_FEWEST_EFFECTIVE, terms.shape[1] / 2):
-        raise InputError(f"fit_outage = {outage:g} is too rare for the laws of this link to be found: raise it")
+        return None
+    if refined:
+        shape, scale = _gamma_at(*_saddle_point(transform, s))
     allowed = min(max(shape, 1.0), MAX_SHAPE)
     return allowed, math.log(scale * special.gammaincinv(shape, outage) / special.gammaincinv(allowed, outage))
 
 
-def _through(s: float, low: float, high: float) -> tuple[float, float]:
+def _saddle_point(transform: Callable[[float], Floats], s: float) -> tuple[float, float, float]:
+    """The gain whose saddle point is s, the ln of the outage there, and its slope against the ln of the gain.
+
+    The gamma distribution with the same transform and derivative at s has the same exponent. The rest of the
+    saddle-point approximation (Barndorff-Nielsen's r*) is taken relative to that one's, so a gamma gain is exact.
+    """
+    terms = np.array([transform(s * math.exp(step)) for step in (-_STEP, 0, _STEP)])
+    below, here, above = special.logsumexp(terms, axis=1) - math.log(terms.shape[1])
+    mean = (below - above) / (2 * _STEP)  # of s·g, with the draws weighted by exp(−s·g)
+    variance = mean + (below - 2 * here + above) / _STEP**2
+    shape, scale = _through(s, math.exp(_STEP), -below, -above)
+    depth, spreads = math.sqrt(-2 * (here + mean)), np.sqrt([variance, mean**2 / shape])
+    true, gamma = special.log_ndtr(-depth - np.log(spreads / depth) / depth)
+    log_outage, slope = _gamma_tail(shape, mean / s / scale)
+    return mean / s, log_outage + true - gamma, slope * spreads[1] / spreads[0] * math.exp(gamma - true)
+
+
+def _gamma_tail(shape: float, x: float) -> tuple[float, float]:
+    """ln P(Gamma(shape) < x), and its slope against ln x."""
+    log_outage = math.log(special.gammainc(shape, x))
+    return log_outage, math.exp(shape * math.log(x) - x - math.lgamma(shape) - log_outage)
+
+
+def _gamma_at(gain: float, log_outage: float, slope: float) -> tuple[float, float]:
+    """The shape and scale with this outage and this slope at this gain."""
+    from scipy.optimize import brentq  # slow to import, and plain links never need it
+
+    def excess(shape: float) -> float:
+        return _gamma_tail(shape, special.gammaincinv(shape, math.exp(log_outage)))[1] - slope
+
+    least, most = _SHAPES_SOUGHT
+    shape = least if excess(least) >= 0 else most if excess(most) <= 0 else brentq(excess, least, most, rtol=1e-9)
+    return shape, gain / special.gammaincinv(shape, math.exp(log_outage))
+
+
+def _through(s: float, spread: float, low: float, high: float) -> tuple[float, float]:
     """The k and θ for which k·ln(1 + tθ) is `low` at t = s/spread and `high` at t = s·spread."""
     from scipy.optimize import brentq  # slow to import, and plain links never need it
 
-    step = math.log(_SPREAD)
+    step = math.log(spread)
 
     def excess(log_product: float) -> float:
         return np.logaddexp(0, log_product + step) / np.logaddexp(0, log_product - step) - high / low

@@ -15,12 +15,11 @@ from ... import _validation as validation
 from ..._errors import InputError
 from ..._validation import Floats
 from .arrays import arranged
-from .channel import Accuracy, Channel, Laws, Matrices, Order, size_in_words
+from .channel import FEWEST_OUTAGES, Accuracy, Channel, Laws, Matrices, Order, size_in_words
 from .screening import FEWEST_SAMPLES, Screening, screen
 from .stage_gains import stage_gains
 from .tail_fit import TailFit, fit_tail, laws_of
 
-_FEWEST_EVENTS = 10
 _SAVED_TYPES = {"complex64": "<c8", "complex128": "<c16"}
 
 
@@ -98,6 +97,9 @@ class Measured(Channel):
     def design_samples(self) -> Matrices:
         return self.samples if self.is_wideband else self.samples[:, None]
 
+    def earliest(self, count: int) -> Self:
+        return replace(self, samples=self.samples[:count])
+
     @cached_property
     def rank_deficient(self) -> int:
         """How many samples leave some stream no gain at all."""
@@ -139,11 +141,11 @@ class Measured(Channel):
 
     def beyond_fit(self, outage: float) -> str | None:
         """A caution, if so rare an outage would hardly show among the samples."""
-        if outage * len(self.samples) >= _FEWEST_EVENTS:
+        if outage * len(self.samples) >= FEWEST_OUTAGES:
             return None
         return (
             f"An outage of {outage:.2g} is below what {len(self.samples):,} samples can confirm (about"
-            f" {_FEWEST_EVENTS / len(self.samples):.1g}), so it rests on extrapolating the fit."
+            f" {FEWEST_OUTAGES / len(self.samples):.1g}), so it rests on extrapolating the fit."
         )
 
     too_few_for = beyond_fit  # OLD
