@@ -1,35 +1,58 @@
-"""Setting a predicted outage beside one counted on the channel itself, where the gain laws are fitted or bounds."""
+"""Setting a predicted outage beside one counted on the channel itself, where it is fitted, sampled or a bound."""
 
-import os
-import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import VBlastWarning
 from .._link.channels.measured import Measured
 from .._link.channels.multipath import Multipath
-from .._link.link import NATS_PER_UNIT, Link
+from .._link.channels.screening import FEWEST_SAMPLES
+from .._link.curves import BlerCurves
+from .._link.link import Link
+from .._link.parts import LinkParts, parts_of
+from .._link.refitting import Bounds
+from .._notes import Note, Topic
 from .._outage.logarithms import log_expm1
 from .._validation import Floats
+from .._warnings import warn
 
-if TYPE_CHECKING:
-    from .._simulation.result import Simulation
-
-_DISAGREEMENT = 1.5  # how far outside the interval a fitted prediction may lie
+_DISAGREEMENT = 1.5  # how far outside the interval a prediction may lie, and a count above its bound, unwarned
+_CLEAR_EXCESS = 1.1  # of the interval's lower limit over a bound
 _ENTRIES_SIMULATED = {"fit": 160_000, "bound": 20_000_000}  # an equaliser's matrix is never formed, so costs less
 _FEWEST_TRIALS, _MOST_TRIALS = 200, 20_000
+_FRESH_OUTAGES = 1000  # more would only narrow an interval of ±6 %
+_EARLIER_PART = 2 / 3
 _UNCHECKED: ContextVar[list[float] | None] = ContextVar("unchecked_outages", default=None)
 
 
 class ChannelCheck(NamedTuple):
     counted_outage: float | None = None
     counted_interval: tuple[float, float] | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+
+class Answer(NamedTuple):
+    """An allocation in the link's units, and the outages that the exact model predicts for it."""
+
+    link: Link
+    power: Floats
+    rate: Floats
+    outage: float
+    stream_outage: Floats
+    curves: BlerCurves | None = None
+
+
+class _Count(NamedTuple):
+    outage: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.outage:.3g} ({self.low:.3g} to {self.high:.3g})"
 
 
 @contextmanager
@@ -46,83 +69,146 @@ def suspended() -> Iterator[list[float]]:
         _UNCHECKED.reset(token)
 
 
-def check_on_channel(
-    link: Link, power: Floats, rate: Floats, outage: float, limited: Mapping[int, float] | None = None
-) -> ChannelCheck:
-    """Count the outage of an allocation, and warn where its exact-model prediction `outage` is not borne out.
+def earlier_link(link: Link) -> Link | None:
+    """The link on the earlier part of its measurement, if solving on that too would let the later part test it."""
+    channel = link.channel
+    if _UNCHECKED.get() is not None or not isinstance(channel, Measured) or parts_of(link).accuracy != "sampled":
+        return None
+    count = int(_EARLIER_PART * channel.sample_count)
+    return replace(link, channel=channel.earliest(count)) if count >= FEWEST_SAMPLES else None
 
-    `limited` gives the predicted outages of streams that have a target of their own, which are checked too.
+
+def checked_on_channel(answer: Answer, bounds: Bounds, earlier: Answer | None = None) -> ChannelCheck:
+    """Count the outage of an answer, and warn where its prediction or the user's `bounds` are not borne out.
+
+    `earlier` is the same problem's answer on `earlier_link`.
     """
-    if link._accuracy == "exact":
+    parts = parts_of(answer.link)
+    if parts.accuracy == "exact":
         return ChannelCheck()
+    limited = [stream for stream in bounds if stream is not None and answer.rate[stream] > 0]
     if (unchecked := _UNCHECKED.get()) is not None:
-        unchecked += (limited or {}).values()
+        unchecked += answer.stream_outage[limited].tolist()
         return ChannelCheck()
-    counted = _count(link, power, rate)
-    cautions, interval = [], counted.interval
-    if link._accuracy == "fit" and rate.any():
-        cautions += _doubts(link, "the system", outage, counted.outage, *counted.interval)
-        for stream, predicted in (limited or {}).items():
-            if rate[stream] > 0 and link.tx > 1:
-                low, high = counted.stream_interval[stream]
-                cautions += _doubts(link, f"stream {stream}", predicted, counted.stream_outage[stream], low, high)
-    if isinstance(link.channel, Measured):
-        cautions += link.channel.shape_cautions(link.order)
-        notes = [*link.channel.cautions, *link.channel.notes(link.order)]
-        notes += [note for note in counted.notes if note.startswith("Neighbouring")]
-    elif link._accuracy == "bound":
-        notes = [
-            "The stage gains depend on one another, so equation 4 does not hold. The outages are upper bounds, and the"
-            " allocation is optimal for those. The counted outage is from a simulation."
-        ]
-        if isinstance(link.channel, Multipath) and (closer := link.channel.nested_bound(_needed(link, power, rate))):
-            notes.append(
-                f"As the symbols tend to fail together, this allocation's outage is also at most {closer:.3g}."
-            )
-            if interval[1] == 1 and counted.outage < closer:  # the simulation gave no upper limit
-                interval = (interval[0], closer)
-    else:
-        notes = ["The gain laws are fitted, and are taken as independent. The counted outage is from a simulation."]
-    for caution in cautions:
-        _warn(caution)
-    return ChannelCheck(counted.outage, interval, (*cautions, *notes))
 
+    from .._simulation.run import quick_simulation  # slow to import, and exact links never need it
 
-def _needed(link: Link, power: Floats, rate: Floats) -> Floats:
-    """The stage gain below which each stream is in outage."""
-    with np.errstate(all="ignore"):
-        log_needed = log_expm1(rate * NATS_PER_UNIT[link.unit]) - np.log(power) - link._log_path_snr.astype(float)
-    return np.where(rate > 0, np.exp(np.minimum(log_needed, 300.0)), 0.0)
+    trials = _trials(parts, answer.outage)
+    simulation = quick_simulation(answer.link, answer.power, answer.rate, trials, curves=answer.curves)
+    system = _Count(simulation.outage, *simulation.interval)
+    notes: list[Note] = []
+    if answer.link.tx == 1:
+        limited, bounds = [], {None: min(bounds.values(), default=1.0)}
+    if answer.rate.any():
+        notes += _doubts(parts, "the system", answer.outage, system, bounds.get(None, 1.0))
+    for stream in limited:
+        count = _Count(simulation.stream_outage[stream], *simulation.stream_interval[stream])
+        notes += _doubts(parts, f"stream {stream}", answer.stream_outage[stream], count, bounds[stream])
 
-
-def _count(link: Link, power: Floats, rate: Floats) -> "Simulation":
-    from .._simulation.simulate import simulate
-
-    trials = min(max(_ENTRIES_SIMULATED[link._accuracy] // (link.tx * link.rx), _FEWEST_TRIALS), _MOST_TRIALS)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", VBlastWarning)  # a poor estimate shows in its interval
-        return simulate(link, power, rate, trials, seed=0, n_jobs=1, progress=False)
-
-
-def _doubts(link: Link, subject: str, predicted: float, counted: float, low: float, high: float) -> list[str]:
-    disagrees = not low / _DISAGREEMENT <= predicted <= high * _DISAGREEMENT
-    doubts = []
-    if disagrees:
-        doubts.append(
-            f"The outage predicted for {subject}, {predicted:.3g}, disagrees with the counted one, {counted:.3g}"
-            f" ({low:.3g} to {high:.3g}): the fitted laws do not describe this channel there."
+    if isinstance(parts.channel, Measured):
+        notes += _measurement_notes(parts, parts.channel)
+        notes += [note for note in simulation.notes if note.topic is Topic.DEPENDENT_SAMPLES]
+    notes += [Note(text, Topic.MODEL) for text in _basis(answer, system, simulation.trials)]
+    if earlier is not None:
+        first = parts_of(earlier.link).channel.sample_count
+        later = quick_simulation(
+            answer.link, earlier.power, earlier.rate, None, curves=answer.curves, part=slice(first, None)
         )
-    confirmed = not (disagrees or isinstance(link.channel, Measured)) and high < 4 * low
-    beyond = link._beyond_fit(predicted)
-    if beyond and not confirmed:
-        doubts.append(beyond if subject == "the system" else f"{subject.capitalize()}: {beyond[0].lower()}{beyond[1:]}")
-    return doubts
+        notes.append(_later_note(first, later.trials, earlier.outage, _Count(later.outage, *later.interval)))
+    if closer := _closer_bound(answer):
+        text = f"As the symbols tend to fail together, this allocation's outage is also at most {closer:.3g}."
+        notes.append(Note(text, Topic.MODEL))
+        if system.high == 1 and system.outage < closer:  # the simulation gave no upper limit
+            system = system._replace(high=closer)
+    for note in notes:
+        if note.is_trouble:
+            warn(note)
+    return ChannelCheck(system.outage, (system.low, system.high), tuple(notes))
 
 
-def _warn(message: str) -> None:
-    """Warn from the user's own line, however deep in the package this is called."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, VBlastWarning, stacklevel=level)
+def check_on_channel(link: Link, power: Floats, rate: Floats, outage: float, limited: Mapping[int, float]):  # OLD
+    streams = np.array([limited.get(stream, 0.0) for stream in range(link.tx)])
+    return checked_on_channel(Answer(link, power, rate, outage, streams), dict.fromkeys(limited, 1.0))
+
+
+def _trials(parts: LinkParts, outage: float) -> int | None:
+    tx, rx = parts.channel.size
+    if isinstance(parts.channel, Measured):
+        return None
+    if parts.accuracy == "sampled":
+        return max(int(_FRESH_OUTAGES / max(outage, _FRESH_OUTAGES / parts.channel.sample_count)), _FEWEST_TRIALS)
+    return min(max(_ENTRIES_SIMULATED[parts.accuracy] // (tx * rx), _FEWEST_TRIALS), _MOST_TRIALS)
+
+
+def _doubts(parts: LinkParts, subject: str, predicted: float, count: _Count, bound: float) -> Iterator[Note]:
+    is_measured = isinstance(parts.channel, Measured)
+    found = "counted" if is_measured else "simulated"
+    disagrees = parts.accuracy != "bound" and not count.low / _DISAGREEMENT <= predicted <= count.high * _DISAGREEMENT
+    if disagrees:
+        basis = "fitted distributions" if parts.accuracy == "fit" else "smoothed samples"
+        text = (
+            f"The outage predicted for {subject}, {predicted:.3g}, disagrees with the {found} one, {count}: the {basis},"
+            " with the streams taken as independent, do not describe this channel there."
+        )
+        yield Note(text, Topic.MODEL, is_trouble=True)
+    is_confirmed = parts.accuracy == "fit" and not (disagrees or is_measured) and count.high < 4 * count.low
+    if not is_confirmed and (beyond := parts.beyond_reach(predicted)):
+        text = beyond if subject == "the system" else f"{subject.capitalize()}: {beyond[0].lower()}{beyond[1:]}"
+        yield Note(text, Topic.SAMPLES, is_trouble=True)
+    if count.outage > bound:
+        chance = ", though that may be chance" * (count.low <= bound)
+        text = f"The {found} outage of {subject}, {count}, exceeds its bound of {bound:.3g}{chance}."
+        is_clear = count.outage > _DISAGREEMENT * bound or count.low > _CLEAR_EXCESS * bound
+        yield Note(text, Topic.SAMPLES, is_trouble=bool(is_clear))
+
+
+def _measurement_notes(parts: LinkParts, channel: Measured) -> list[Note]:
+    if parts.accuracy == "sampled":
+        texts = [*channel.screening.cautions(channel.sample_count), channel.screening.scaling]
+        return [Note(text, Topic.SAMPLES) for text in texts]
+    troubles = [Note(text, Topic.MODEL, is_trouble=True) for text in channel.shape_cautions(parts.order)]
+    return troubles + [Note(text, Topic.SAMPLES) for text in (*channel.cautions, *channel.notes(parts.order))]
+
+
+def _basis(answer: Answer, count: _Count, trials: int) -> Iterator[str]:
+    """What the prediction rests on."""
+    parts = parts_of(answer.link)
+    is_measured = isinstance(parts.channel, Measured)
+    if parts.accuracy == "bound":
+        yield (
+            "The stage gains depend on one another. The outages are upper bounds that hold all the same, and the"
+            " allocation is optimal for those."
+        )
+    elif parts.accuracy == "fit" and not is_measured:
+        yield "The gains' distributions are fitted, and are taken as independent."
+    elif parts.accuracy == "sampled":
+        independent = ", with the streams taken as independent" * (np.count_nonzero(answer.rate) > 1)
+        counted = "Counted on those same samples" if is_measured else f"On {trials:,} fresh draws"
+        yield (
+            f"The outage rests on {parts.channel.sample_count:,} {'measured' if is_measured else 'drawn'} samples"
+            f"{independent}. {counted} it is {count}."
+        )
+    if parts.channel.width > 1 and answer.curves is not None:
+        yield "The BLER curves are read at the one SINR that gives the same mean rate as the subcarriers do."
+
+
+def _later_note(first: int, rest: int, predicted: float, count: _Count) -> Note:
+    text = (
+        f"Solved on the first {first:,} samples alone, this problem has a predicted outage of {predicted:.3g}. On the"
+        f" later {rest:,}, which that answer did not use, the count is {count}."
+    )
+    if count.low > _DISAGREEMENT * predicted:
+        return Note(f"{text} The channel changes during the measurement.", Topic.SAMPLES, is_trouble=True)
+    return Note(text, Topic.SAMPLES)
+
+
+def _closer_bound(answer: Answer) -> float:
+    """An equaliser's nested bound, from the gain that each ideal code needs; 0 where there is none."""
+    parts = parts_of(answer.link)
+    if not isinstance(parts.channel, Multipath) or answer.curves or parts.code.codeword_length:
+        return 0.0
+    log_snr = (parts.log_snr - parts.log_gap).astype(float)
+    with np.errstate(all="ignore"):
+        log_power = np.log(answer.power / parts.units.power_per_alpha)
+        log_needed = log_expm1(answer.rate * parts.units.nats_per_rate) - log_power - log_snr
+    return parts.channel.nested_bound(np.where(answer.rate > 0, np.exp(np.minimum(log_needed, 300.0)), 0.0))
