@@ -147,8 +147,8 @@ def _doubts(parts: LinkParts, subject: str, predicted: float, count: _Count, bou
     if disagrees:
         basis = "fitted distributions" if parts.accuracy == "fit" else "smoothed samples"
         text = (
-            f"The outage predicted for {subject}, {predicted:.3g}, disagrees with the {found} one, {count}: the {basis},"
-            " with the streams taken as independent, do not describe this channel there."
+            f"The outage predicted for {subject}, {predicted:.3g}, disagrees with the {found} one, {count}: the"
+            f" {basis}, with the streams taken as independent, do not describe this channel there."
         )
         yield Note(text, Topic.MODEL, is_trouble=True)
     is_confirmed = parts.accuracy == "fit" and not (disagrees or is_measured) and count.high < 4 * count.low
