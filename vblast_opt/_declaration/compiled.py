@@ -1,184 +1,169 @@
 """The objective and the constraints that cvxpy can state, compiled once into a cone program."""
 
 import operator
-import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from .._errors import InputError
-from .._link.link import NATS_PER_UNIT
-from .._solvers.program.cones import ConeProgram, Cones, Indices, mix_pairs
+from .._link.units import Units
+from .._solvers.conic.compilation import Compilation, signed
+from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, mentions, sides, substituted
+from .._solvers.conic.structure import Structure
+from .._solvers.program.cones import ConeProgram, Indices
 from .._validation import Floats
-from .declaration import Declaration, dense
-from .outage_terms import EQUALITY, INEQUALITY, mentions
+from .declaration import Declaration
 
 POWER_SIGN, RATE_SIGN = "power >= 0", "rate >= 0"
-_MAX_ENTRIES = 5e7
+_ROUNDING = 1e-13  # within this, two constant sides are equal: an even split of a budget adds up to the budget
 
 
 class Convex:
     """The part of a declaration that cvxpy can state by itself: all but the outage."""
 
     def __init__(self, declaration: Declaration) -> None:
-        stand_ins = (declaration.outage, declaration.stream_outage)
-        objective = declaration.objective
-        self.free = {
-            name: variable
-            for name, variable in ((POWER_SIGN, declaration.power), (RATE_SIGN, declaration.rate))
-            if not variable.is_constant()
+        self._made_of = _objects(declaration)
+        quantities = {POWER_SIGN: declaration.power, RATE_SIGN: declaration.rate}
+        self.free = {name: variable for name, variable in quantities.items() if not variable.is_constant()}
+        self.constraints = {
+            name: constraint
+            for name, constraint in declaration.constraints.items()
+            if not declaration.speaks_of_outage(constraint)
         }
-        self.constraints = {name: c for name, c in declaration.constraints.items() if not mentions(c, *stand_ins)}
-        self.cost = cp.Constant(0.0)
-        if objective is not None and not mentions(objective, *stand_ins):
+        self.cost, objective = cp.Constant(0.0), declaration.objective
+        if objective is not None and not declaration.minimizes_outage:
             self.cost = objective if declaration.sense == "minimize" else -objective
-        self.nats_per_unit = NATS_PER_UNIT[declaration.link.unit]
-        self._objects = (objective, *self.free.values(), *self.constraints.values())
-        self._labels = (declaration.sense, *self.free, *self.constraints)
+        is_used = any(mentions(item, declaration.log_success) for item in (self.cost, *self.constraints.values()))
+        self.log_success = declaration.log_success if is_used else None
+        self.saturates = is_used and declaration.outage_model.system_scale.saturates
 
-        order = {variable.id: name for name, variable in self.free.items()}
-        self.variables: list[cp.Variable] = []
-        """The user's own, in the order in which they first appear."""
-        self.structure = (
-            tuple((name, variable.shape) for name, variable in self.free.items()),
-            self.nats_per_unit,
-            self._signature(self.cost, order),
-            tuple(self._constraint_signature(name, c, order) for name, c in self.constraints.items()),
-        )
-        """Equal for two declarations whose programs differ at most in the constant sides of their constraints."""
+        structure = Structure([*self.free.values(), declaration.log_success])
+        keys = [(name, _key(structure, constraint)) for name, constraint in self.constraints.items()]
+        self.key = (tuple(self.free), declaration.link.tx, self.saturates, structure.key(self.cost), *keys)
+        """Equal where programs differ at most in their `parameters` and in the constant sides of comparisons."""
+        self.variables, self.parameters = structure.variables, structure.parameters
+        """The user's own variables, and the parameters other than those of a constant side."""
+        self.is_understood, self.has_plain_parameters = structure.is_understood, structure.has_plain_parameters
 
-    def shares_objects(self, other: "Convex") -> bool:
-        """Whether the two are made of the same objects, and so can differ only in their parameters' values."""
-        return self._labels == other._labels and all(map(operator.is_, self._objects, other._objects))
+    def describes(self, declaration: Declaration) -> bool:
+        theirs = _objects(declaration)
+        if len(theirs) != len(self._made_of) or not all(map(operator.is_, theirs, self._made_of)):
+            return False
+        return self.log_success is None or self.saturates == declaration.outage_model.system_scale.saturates
 
-    def _constraint_signature(self, name: str, constraint: cp.Constraint, order: dict[int, str]) -> Any:
-        if type(constraint) not in (INEQUALITY, EQUALITY):
-            return name, self._signature(constraint, order)
-        sides = (side.shape if side.is_constant() else self._signature(side, order) for side in constraint.args)
-        return name, type(constraint), *sides
-
-    def _signature(self, node: Any, order: dict[int, str]) -> Any:
-        if isinstance(node, cp.Variable):
-            if node.id not in order:
-                order[node.id] = str(len(order))
-                self.variables.append(node)
-            attributes = [(key, _frozen(value)) for key, value in node.attributes.items()]
-            return order[node.id], node.shape, *attributes
-        if isinstance(node, cp.Constant | cp.Parameter):
-            return _frozen(node.value)
-        return type(node), _frozen(node.get_data()), *(self._signature(part, order) for part in node.args)
-
-    def constants(self) -> dict[str, Floats]:
-        """For each ≤ and ==, the constant part of its right side less its left."""
-        return {
-            name: sum(
-                sign * dense(side.value) for sign, side in zip((-1, 1), c.args, strict=True) if side.is_constant()
-            )
-            + np.zeros(c.shape)
-            for name, c in self.constraints.items()
-            if type(c) in (INEQUALITY, EQUALITY)
-        }
+    def parameter_values(self) -> list[Floats]:
+        return [np.array(dense(parameter.value)) for parameter in self.parameters]
 
 
 class Compiled:
-    """A cone program, and where the user's variables and constraints went in it. Its rates are in nats."""
+    """A cone program in α and nats, and where the user's variables and constraints went in it."""
 
     def __init__(self, convex: Convex) -> None:
-        self._source = convex
-        self._constraints = {name: variable >= 0 for name, variable in convex.free.items()} | convex.constraints
+        hazard_sum, lowered = cp.Variable(), {}
+        stated = {name: signed(variable, False) for name, variable in convex.free.items()}
         # cvxpy solves nothing, and so compiles nothing, for a problem that has no variable.
-        placeholder = [] if convex.free else [cp.Variable() == 0]
-        self._problem = cp.Problem(cp.Minimize(convex.cost), [*self._constraints.values(), *placeholder])
-        self._compile(convex)
+        extra = [] if convex.free and convex.log_success is None else [signed(hazard_sum, convex.log_success is None)]
+        if convex.log_success is not None:
+            lowered = {id(convex.log_success): -hazard_sum if convex.saturates else cp.log(1 - hazard_sum)}
+        stated |= {name: _stated(constraint, lowered) for name, constraint in convex.constraints.items()}
+        parameters = convex.parameters if convex.has_plain_parameters else []
+        self._compilation = Compilation(substituted(convex.cost, lowered), [*stated.values(), *extra], parameters)
+        self._source, self._values = convex, convex.parameter_values()
+        self._cones = {name: stated[name] for name, c in convex.constraints.items() if not is_comparison(c)}
+        self.rows = {name: self._compilation.rows_of(c) for name, c in stated.items() if name not in self._cones}
+        self.columns = {name: self._compilation.columns_of(variable) for name, variable in convex.free.items()}
+        self.hazard_column = None if convex.log_success is None else int(self._compilation.columns_of(hazard_sum)[0])
+        """Of the variable that bounds the sum of all hazards, if `log_success` is used."""
+        self._plain: dict[Units, ConeProgram] = {}
 
     def fits(self, convex: Convex) -> bool:
-        """Whether `program` can serve that declaration with no new compilation."""
-        return convex.structure == self._structure or convex.shares_objects(self._source)
+        """Whether `program` is known to give what a new compilation would."""
+        if not convex.is_understood or not (convex is self._source or convex.key == self._source.key):
+            return False
+        return self._compilation.is_parametric or all(map(np.array_equal, convex.parameter_values(), self._values))
 
-    def program(self, convex: Convex) -> ConeProgram:
-        if convex.structure != self._structure:
-            self._compile(convex)  # only parameters have changed, so cvxpy reuses its own compilation
-        limits = self._program.limits.copy()
-        for name, constant in convex.constants().items():
-            rows, sign = self._rows[name], self._signs[name]
-            if not np.array_equal(constant, self._constants[name]):
-                limits[rows] = (limits[rows] - sign * self._constants[name]) + sign * constant
-        return replace(self._program, limits=limits)
-
-    def _compile(self, convex: Convex) -> None:
-        for variable in self._source.free.values():
-            variable.value = None  # cvxpy starts some atoms from old values, and can fail on them
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # cvxpy's advice on speed
-            try:
-                data, self._chain, self._inverse = self._problem.get_problem_data(
-                    cp.CLARABEL, solver_opts={"use_quad_obj": False}
-                )
-            except (cp.SolverError, cp.DCPError, ValueError, NotImplementedError) as error:
-                raise InputError(f"cvxpy cannot compile the objective and constraints: {error}") from error
-        if np.prod(data["A"].shape, dtype=float) > _MAX_ENTRIES:
-            rows, columns = data["A"].shape
-            raise InputError(
-                f"the constraints are too large: {rows} rows by {columns} variables, over {_MAX_ENTRIES:g}"
-            )
-        dims, starts = data["dims"], data["param_prob"].var_id_to_col
-        cones = Cones(
-            dims.zero,
-            dims.nonneg,
-            tuple(dims.soc),
-            tuple(dims.psd),
-            dims.exp,
-            tuple(dims.p3d),
-            tuple(map(tuple, dims.pnd)),
-        )
-        self.columns = {name: starts[v.id] + np.arange(v.size) for name, v in self._source.free.items()}
-        self._units = np.ones(len(data["c"]))
-        self._units[self.columns.get(RATE_SIGN, [])] = convex.nats_per_unit
-        rows = mix_pairs(np.column_stack([data["A"].toarray() / self._units, data["b"]]), cones.first_rows("soc"))
-        if not (np.isfinite(rows).all() and np.isfinite(data["c"]).all()):
-            raise InputError("the objective or a constraint holds a constant that is NaN or infinite")
-        offset = float(self._inverse[-1]["offset"])
-        self._program = ConeProgram(data["c"] / self._units, offset, rows[:, :-1], rows[:, -1], cones)
-        self._structure, self._constants = convex.structure, convex.constants()
-
-        # Row numbers, sent back as if they were duals, show where each constraint went.
-        numbers = self._invert(np.zeros(len(self._units)), np.arange(1.0, len(rows) + 1)).dual_vars
-        plain = {name: c for name, c in self._constraints.items() if type(c) in (INEQUALITY, EQUALITY)}
-        found = {name: np.reshape(np.real(numbers[c.id]), c.shape) for name, c in plain.items()}
-        self._rows: dict[str, Indices] = {name: np.abs(value).astype(np.intp) - 1 for name, value in found.items()}
-        self._signs = {name: np.sign(value) for name, value in found.items()}
-
-    def _invert(self, x: Floats, duals: Floats) -> Any:
-        raw = SimpleNamespace(x=x, z=duals, status="Solved", obj_val=0.0, solve_time=0.0, iterations=0)
-        return self._chain.invert(raw, self._inverse)
+    def program(self, convex: Convex, units: Units) -> ConeProgram:
+        """With the parameters' present values. A bound of infinity becomes the row 0 ≤ 1."""
+        if self._compilation.is_parametric:
+            program = self._scaled(*self._compilation.at(convex.parameter_values()), units)
+        elif (known := self._plain.get(units)) is None:
+            program = self._scaled(self._compilation.cost, self._compilation.rows, units)
+            self._plain = {units: program}
+        else:
+            program = known
+        limits, cones = program.limits.copy(), program.cones
+        for name, constraint in convex.constraints.items():
+            if name in self.rows:
+                limits[self.rows[name]] += _constant_slack(constraint)
+        if np.isfinite(limits).all():
+            return replace(program, limits=limits)
+        unbounded = limits == np.inf
+        unbounded[: cones.zero] = unbounded[cones.linear :] = False
+        self._refuse_rows(~np.isfinite(limits) & ~unbounded)
+        matrix = np.where(unbounded[:, None], 0.0, program.matrix)
+        return replace(program, matrix=matrix, limits=np.where(unbounded, 1.0, limits))
 
     def duals(self, duals: Floats) -> Mapping[str, Floats]:
         """Each constraint's dual, in its shape: for ≤ and ==, the fall in cost per unit that the right side grows."""
-        found = {name: self._signs[name] * duals[rows] for name, rows in self._rows.items()}
-        if len(found) < len(self._constraints):
-            plain = mix_pairs(duals, self._program.cones.first_rows("soc"))
-            cones = self._invert(np.zeros(len(self._units)), plain).dual_vars
-            found |= {name: np.asarray(cones[c.id]) for name, c in self._constraints.items() if name not in found}
+        found = {name: duals[rows] for name, rows in self.rows.items()}
+        if self._cones:
+            found |= zip(self._cones, self._compilation.cone_duals(list(self._cones.values()), duals), strict=True)
         return found
 
-    def variable_values(self, x: Floats) -> list[Floats]:
+    def variable_values(self, x: Floats) -> list[Any]:
         """The values of `Convex.variables`."""
-        if not self._source.variables:
-            return []
-        values = self._invert(x / self._units, np.zeros(len(self._program.limits))).primal_vars
-        return [values[variable.id] for variable in self._source.variables]
+        return self._compilation.values_of(self._source.variables, x)
+
+    def _scaled(self, cost: Floats, rows: Floats, units: Units) -> ConeProgram:
+        if not np.isfinite(cost).all():
+            raise InputError("the objective must hold finite numbers, but holds NaN or infinity")
+        self._refuse_rows(~np.isfinite(rows[:, :-1]).all(axis=1))
+        factors = np.ones(len(cost) - 1)
+        for name, factor in ((POWER_SIGN, units.power_per_alpha), (RATE_SIGN, 1 / units.nats_per_rate)):
+            factors[self.columns.get(name, _NOWHERE)] = factor
+        cones = self._compilation.cones
+        return ConeProgram(cost[:-1] * factors, float(cost[-1]), rows[:, :-1] * factors, rows[:, -1].copy(), cones)
+
+    def _refuse_rows(self, spoilt: Any) -> None:
+        if spoilt.any():
+            owners = [f"constraint {name!r}" for name, rows in self.rows.items() if spoilt[rows].any()]
+            owner = owners[0] if owners else "the objective or a constraint"
+            raise InputError(f"{owner} holds NaN, or infinity other than as a bound that always holds")
 
 
-def _frozen(value: Any) -> Hashable:
-    if isinstance(value, list | tuple):
-        return tuple(map(_frozen, value))
-    if isinstance(value, cp.Expression):
-        return _frozen(value.value) if value.is_constant() else value.id
-    if isinstance(value, np.ndarray) or hasattr(value, "toarray"):
-        array = dense(value)
-        return array.shape, array.dtype.str, array.tobytes()
-    return repr(value)
+_NOWHERE: Indices = np.empty(0, np.intp)
+
+
+def _objects(declaration: Declaration) -> tuple[Any, ...]:
+    aim = (declaration.sense, declaration.objective)
+    return declaration.power, declaration.rate, *aim, *declaration.constraints, *declaration.constraints.values()
+
+
+def _key(structure: Structure, constraint: cp.Constraint) -> Any:
+    if not is_comparison(constraint):
+        return structure.key(constraint)
+    varying = (None if side.is_constant() else structure.key(side) for side in sides(constraint))
+    return type(constraint), constraint.shape, *varying
+
+
+def _stated(constraint: cp.Constraint, lowered: Mapping[int, cp.Expression]) -> cp.Constraint:
+    """A comparison is compiled without its constant sides, so that no value of theirs can leave a trace."""
+    if not is_comparison(constraint):
+        return substituted(constraint, lowered)
+    left, right = (None if side.is_constant() else substituted(side, lowered) for side in sides(constraint))
+    slack = right if left is None else -left if right is None else right - left
+    if slack is None or slack.shape != constraint.shape:
+        zeros = cp.Constant(np.zeros(constraint.shape))
+        slack = zeros if slack is None else slack + zeros
+    return signed(slack, type(constraint) is EQUALITY)
+
+
+def _constant_slack(constraint: cp.Constraint) -> Any:
+    """What `_stated` left out."""
+    left, right = (dense(side.value) if side.is_constant() else None for side in sides(constraint))
+    if left is None or right is None:
+        return (0.0 if right is None else right) - (0.0 if left is None else left)
+    return np.where(np.isclose(left, right, rtol=_ROUNDING, atol=0), 0.0, right - left)

@@ -9,15 +9,15 @@ import cvxpy as cp
 import numpy as np
 
 from .._errors import InputError
+from .._solvers.conic.expressions import INEQUALITY, argument_of, dense, holding, sides
 from .._solvers.program.cones import Indices
 from .._validation import Floats
-from .declaration import dense
+from .declaration import Declaration
 
-# cvxpy does not export these two classes at its top level.
-INEQUALITY, EQUALITY = type(cp.Constant(0) <= 0), type(cp.Constant(0) == 0)
 _RULE = (
     "outage and stream_outage can only be minimised on their own, or bounded above by a constant, as in "
-    "outage <= 1e-6, stream_outage[0] <= 1e-9 or max(stream_outage) <= 1e-3"
+    "outage <= 1e-6, stream_outage[0] <= 1e-9 or max(stream_outage) <= 1e-3. To weigh the outage against other terms "
+    "use log_success, which is ln(1 − outage) and counts as concave"
 )
 
 
@@ -33,60 +33,62 @@ class OutageTerm(NamedTuple):
 
 
 class OutageBound(NamedTuple):
+    """The entries of a constraint that do bound an outage: a limit of 1 or infinity does not."""
+
     term: OutageTerm
     probabilities: Floats
     shape: tuple[int, ...]
+    """Of the constraint."""
+    entries: Indices
+    """Where each stands in the flattened constraint. All are 0 if `term.worst`."""
 
 
-def mentions(item: cp.Expression | cp.Constraint, *variables: cp.Variable) -> bool:
-    ids = {variable.id for variable in variables}
-    return any(variable.id in ids for variable in item.variables())
-
-
-def read_objective(expression: cp.Expression, sense: str, outage: cp.Variable, streams: cp.Variable) -> OutageTerm:
+def read_objective(declaration: Declaration, sense: str, objective: cp.Expression) -> OutageTerm:
     """The term that is to be made small."""
-    term = _read("the objective", expression if sense == "minimize" else -expression, outage, streams)
-    if np.ptp(term.factors) or np.ptp(term.shifts):
+    term = _read(declaration, "the objective", objective if sense == "minimize" else -objective)
+    if term.factors.size > 1 and (np.ptp(term.factors) or np.ptp(term.shifts)):
         raise InputError("the objective must weigh every stream's outage alike; bound single streams by constraints")
     return term
 
 
-def read_bound(name: str, constraint: cp.Constraint, outage: cp.Variable, streams: cp.Variable) -> OutageBound:
+def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -> OutageBound:
     owner = f"constraint {name!r}"
-    sides = constraint.args
-    if type(constraint) is not INEQUALITY or not any(side.is_constant() for side in sides):
-        raise InputError(f"{owner} is not convex as written: {_RULE}")
-    left, right = sides
-    term = _read(owner, left if right.is_constant() else -right, outage, streams)
+    if type(constraint) is not INEQUALITY or not any(side.is_constant() for side in sides(constraint)):
+        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
+    left, right = sides(constraint)
+    term = _read(declaration, owner, left if right.is_constant() else -right)
     limits = np.asarray(right.value if right.is_constant() else -left.value, float)
     if term.worst and limits.size > 1:
         raise InputError(f"{owner} must bound the greatest outage by one number, not {limits.size}")
-    shape = term.factors.shape if term.worst else constraint.shape
-    factors, shifts, limits = (np.broadcast_to(part, shape).ravel() for part in (term.factors, term.shifts, limits))
+    zeros = np.zeros(term.factors.shape if term.worst else constraint.shape, np.intp)
+    factors, shifts, limits = ((part + zeros).ravel() for part in (term.factors, term.shifts, limits))
     probabilities = (limits - shifts) / factors
-    for value in probabilities[~((probabilities > 0) & (probabilities < 1))]:
-        raise InputError(f"{owner} must bound the outage by a probability strictly between 0 and 1, not {value:g}")
-    term = OutageTerm(
-        None if term.streams is None else np.broadcast_to(term.streams, shape).ravel(), factors, shifts, term.worst
-    )
-    return OutageBound(term, probabilities, constraint.shape)
+    kept = np.flatnonzero((probabilities != 1) & (probabilities != np.inf))
+    for value in probabilities[kept].tolist():
+        if not 0 < value < 1:
+            raise InputError(f"{owner} must bound the outage by a probability above 0 and at most 1, not {value:g}")
+    streams = None if term.streams is None else (term.streams + zeros).ravel()[kept]
+    term = OutageTerm(streams, factors[kept], shifts[kept], term.worst)
+    return OutageBound(term, probabilities[kept], constraint.shape, kept * (not term.worst))
 
 
-def _read(owner: str, expression: cp.Expression, outage: cp.Variable, streams: cp.Variable) -> OutageTerm:
-    worst = isinstance(expression, cp.max) and expression.is_scalar()
-    expression = expression.args[0] if worst else expression
-    if expression is outage:
-        return OutageTerm(None, np.ones(()), np.zeros(()), worst)
+def _read(declaration: Declaration, owner: str, expression: cp.Expression) -> OutageTerm:
+    inner = argument_of(expression, cp.max)
+    worst, expression = inner is not None, expression if inner is None else inner
+    if expression is declaration.outage or expression is declaration.stream_outage:
+        streams = np.arange(expression.size) if expression.ndim else None
+        return OutageTerm(streams, np.ones(expression.shape), np.zeros(expression.shape), worst)
     variables = expression.variables()
     if len(variables) > 1 or not expression.is_affine():
-        raise InputError(f"{owner} is not convex as written: {_RULE}")
+        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
     (variable,) = variables
-    kept, variable.value = variable.value, np.zeros(variable.shape)
-    shifts = np.asarray(expression.value, float)
-    slopes = expression.grad[variable]
-    variable.value = kept
+    with holding([(variable, np.zeros(variable.shape))]):
+        shifts, slopes = np.asarray(expression.value, float), expression.grad[variable]
     slopes = np.reshape(dense(slopes), (variable.size, -1))
     if (np.count_nonzero(slopes, axis=0) != 1).any() or (slopes < 0).any():
-        raise InputError(f"{owner} is not convex as written: {_RULE}")
+        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
     chosen, factors = (part.reshape(expression.shape, order="F") for part in (slopes.argmax(0), slopes.max(0)))
-    return OutageTerm(chosen if variable is streams else None, factors, shifts, worst)
+    return OutageTerm(chosen if variable is declaration.stream_outage else None, factors, shifts, worst)
+
+
+from .._solvers.conic.expressions import EQUALITY, mentions  # noqa  TEMPORARY

@@ -1,28 +1,33 @@
 """The search for the best decoding order.
 
-An order changes only which gain law each user gets. So one problem serves for all orders, and its constraints,
+An order changes only the outage model. So one problem serves for all orders, and its constraints,
 multipliers and allocation keep the users' own numbers.
 """
 
-import copy
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _validation as validation
-from .._errors import InfeasibleError, InputError, SolverError, VBlastWarning
+from .._declaration.declaration import declaration_of
+from .._errors import InfeasibleError, InputError, SolverError
 from .._link.channels.channel import Order
+from .._link.channels.correlation import is_correlated
+from .._link.channels.fading import Rayleigh
+from .._link.link import changed
+from .._link.parts import parts_of
+from .._notes import Note, Status, Topic
 from .._progress import progress_bar
 from .._results import channel_check
-from .._results.solution import Solution
+from .._results.result import Result
+from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
 from .._solvers.task import OPTIMAL_GAP
-from .problem import TIME_LIMIT, Problem
-from .solving import Memory
+from .._warnings import held_warnings
+from .problem import Problem, Solution, solution_from
 
 _MOST_EXACT = 9
 _HEURISTIC_SOLVES = 720
@@ -30,7 +35,7 @@ _SCREENING_GAP = 0.02  # enough to rule out most orders; the close ones are solv
 _TIE = 1e-9
 
 
-class _Trial(NamedTuple):
+class _Candidate(NamedTuple):
     """An order's objective, with its sign turned so that less is better."""
 
     order: Order
@@ -40,7 +45,7 @@ class _Trial(NamedTuple):
     log_outage: float = 0.0
     error: InfeasibleError | SolverError | None = None
 
-    def beats(self, other: "_Trial") -> bool:
+    def beats(self, other: "_Candidate") -> bool:
         if self.cost == other.cost == 0:  # outages that underflow
             return self.log_outage < other.log_outage - _TIE
         return self.cost + _TIE * abs(self.cost) < other.cost
@@ -55,31 +60,47 @@ def best_order(
     time_limit: float | None = TIME_LIMIT,
     progress: bool = True,
 ) -> Solution:
-    """The problem's solution in its best decoding order, which is `solution.link.order` (None: by number).
+    """Solve a problem in its best decoding order. The problem is left as it is.
 
-    With at most `exact_up_to` users every order is solved, and the solution's `gap` and `status` hold over all of
-    them. With more, a local search is a heuristic: the gap is infinite, and the notes say so. `solver`, `gap` and
-    `time_limit` go to each order's `solve`. The problem is left as it is.
+    Args:
+        problem: Any problem on a link whose receiver cancels.
+        exact_up_to: With at most this many users every order is solved, and the solution's `gap` and `status` hold
+            over all of them. With more, a local search is a heuristic: the optimality gap is infinite, and the notes
+            say so.
+        solver: As for `Problem.solve`.
+        gap: As for `Problem.solve`.
+        time_limit: Seconds for each order's solve; None for no limit.
+        progress: Whether a long search shows a progress bar.
 
-    >>> from vblast_opt import Link, apa
-    >>> best_order(apa(Link(tx=3, rx=3, snr_db=20, gains_db=[-10, 0, -5]), total_rate=3)).link.order
-    (1, 2, 0)
+    Returns:
+        The solution. Its order is `solution.link.order`, where None means by number.
+
+    Raises:
+        InputError: If the link has no decoding order to choose.
+        InfeasibleError: If no order that was tried meets the constraints.
+        SolverError: If no order could be solved.
+
+    Examples:
+        >>> from vblast_opt import Link, apa
+        >>> best_order(apa(Link(tx=3, rx=3, snr_db=20, gains_db=[-10, 0, -5]), total_rate=3)).link.order
+        (1, 2, 0)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
     link = problem.link
-    if link.channel is not None and not link.channel.can_reorder:
-        raise InputError(f"this link ({link._description}) has no decoding order to choose")
+    if declaration_of(problem).objective is None:
+        raise InputError("the problem has no objective: call minimize or maximize first")
+    if not parts_of(link).can_reorder:
+        raise InputError(f"this link ({parts_of(link).description}) has no decoding order to choose")
     exact = link.tx <= validation.whole("exact_up_to", exact_up_to, 1, _MOST_EXACT)
     gap = None if gap is None else validation.real("gap", gap, 0)
     total = math.factorial(link.tx) if exact else _HEURISTIC_SOLVES
     with (
         channel_check.suspended(),
-        warnings.catch_warnings(),
+        held_warnings(),  # the final solve repeats those that matter
         progress_bar("Trying orders", total, validation.flag("progress", progress)) as advance,
     ):
-        warnings.simplefilter("ignore", VBlastWarning)  # the final solve repeats those that matter
-        search = _Search(problem, {"solver": solver, "time_limit": time_limit}, gap, advance)
+        search = _Search(problem, solver, gap, time_limit, advance)
         if exact:
             search.try_all()
         else:
@@ -87,31 +108,34 @@ def best_order(
         search.settle()
     if search.best.error is not None:
         raise _failure(search, exact)
-    return _labelled(search.solve(search.best.order, gap), search, exact)
+    return solution_from(_labelled(search.solve(search.best.order, gap), search, exact))
 
 
 class _Search:
-    def __init__(self, problem: Problem, options: Any, gap: float | None, advance: Callable[[int], None]) -> None:
-        self._problem, self._options, self._gap, self._advance = copy.copy(problem), options, gap, advance
-        declaration = problem._declaration
-        self.sign = 1 if declaration.sense == "minimize" else -1
-        self._treats_users_alike = declaration.is_plain_standard
-        self.trials: dict[Hashable, _Trial] = {}
-        self.best = self._trial(problem.link.order or tuple(range(problem.link.tx)))
+    def __init__(
+        self, problem: Problem, solver: str, gap: float | None, seconds: float | None, advance: Callable[[int], None]
+    ) -> None:
+        self._declaration, self._link, self._memory = declaration_of(problem), problem.link, Memory()
+        self._solver, self._gap, self._seconds, self._advance = solver, gap, seconds, advance
+        self.sign = 1 if self._declaration.sense == "minimize" else -1
+        channel = parts_of(self._link).channel
+        is_exchangeable = isinstance(channel, Rayleigh) and not is_correlated(channel.tx_correlation)
+        self._only_gains_differ = is_exchangeable and self._declaration.has_only_its_recipe
+        self.candidates: dict[Hashable, _Candidate] = {}
+        self.best = self._candidate(self._link.order or tuple(range(self._link.tx)))
 
-    def solve(self, order: Order, gap: float | None) -> Solution:
-        self._problem._link = replace(self._problem.link, order=order)
-        self._problem._memory = Memory(self._problem._memory.compiled)  # another order's optimum is a poor start
-        return self._problem.solve(gap=gap, **self._options)
+    def solve(self, order: Order, gap: float | None) -> Result:
+        self._memory.point = None  # another order's optimum is a poor start
+        declaration = replace(self._declaration, link=changed(self._link, order=order))
+        return solve(declaration, self._solver, checked_effort(gap, self._seconds), self._memory)
 
     def try_all(self) -> None:
-        for order in itertools.permutations(range(self._problem.link.tx)):
+        for order in itertools.permutations(range(self._link.tx)):
             self._improves(order)
 
     def climb(self) -> None:
         """From the better of strongest-first and weakest-first, move one user at a time while that helps."""
-        link = self._problem.link
-        strongest_first = tuple(np.argsort(-link._log_path_snr, kind="stable").tolist())
+        strongest_first = tuple(np.argsort(-parts_of(self._link).log_snr, kind="stable").tolist())
         self._improves(strongest_first)
         self._improves(strongest_first[::-1])
         while any(map(self._improves, itertools.takewhile(self._may_go_on, _neighbours(self.best.order)))):
@@ -121,45 +145,44 @@ class _Search:
         """Solve again, to the gap that was asked for, every order that might yet be the best."""
         if self._gap is None or self._gap >= _SCREENING_GAP:
             return
-        for key, trial in sorted(self.trials.items(), key=lambda entry: entry[1].cost):
-            if trial.error is None and _relative_gap(self.best.cost, trial.least_cost) > self._gap:
-                again = self._solved(trial.order, self._gap)
-                self.trials[key] = trial if again.error else again
+        for key, candidate in sorted(self.candidates.items(), key=lambda entry: entry[1].cost):
+            if candidate.error is None and _relative_gap(self.best.cost, candidate.least_cost) > self._gap:
+                again = self._solved(candidate.order, self._gap)
+                self.candidates[key] = candidate if again.error else again
                 if again.beats(self.best):
                     self.best = again
 
     def _may_go_on(self, _: Order) -> bool:
-        return len(self.trials) < _HEURISTIC_SOLVES
+        return len(self.candidates) < _HEURISTIC_SOLVES
 
     def _improves(self, order: Order) -> bool:
-        trial = self._trial(order)
-        better = trial.beats(self.best)
+        candidate = self._candidate(order)
+        better = candidate.beats(self.best)
         if better:
-            self.best = trial
+            self.best = candidate
         return better
 
-    def _trial(self, order: Order) -> _Trial:
-        key: Hashable = order
-        if self._treats_users_alike:
-            link = replace(self._problem.link, order=order)
-            key = tuple(sorted(zip(link.shapes.tolist(), link.stream_snr_db.tolist(), strict=True)))
-        if key not in self.trials:
-            self.trials[key] = self._solved(order, self._gap and max(self._gap, _SCREENING_GAP))
+    def _candidate(self, order: Order) -> _Candidate:
+        # Users of equal path gain can then trade names, on any receiver, so their orders are one problem.
+        gains = parts_of(self._link).gains_db
+        key = tuple(gains[user] for user in order) if self._only_gains_differ else order
+        if key not in self.candidates:
+            self.candidates[key] = self._solved(order, self._gap and max(self._gap, _SCREENING_GAP))
             self._advance(1)
-        return self.trials[key]
+        return self.candidates[key]
 
-    def _solved(self, order: Order, gap: float | None) -> _Trial:
+    def _solved(self, order: Order, gap: float | None) -> _Candidate:
         try:
             solution = self.solve(order, gap)
         except InfeasibleError as error:
-            return _Trial(order, error=error.with_traceback(None))
+            return _Candidate(order, error=error.with_traceback(None))
         except SolverError as error:
-            return _Trial(order, least_cost=-math.inf, error=error.with_traceback(None))
+            return _Candidate(order, least_cost=-math.inf, error=error.with_traceback(None))
         cost = self.sign * solution.objective
         # A relative gap leaves no trace on an outage that underflows to 0, so a wide one counts as no bound.
         is_bounded = math.isfinite(solution.gap) and (cost != 0 or solution.gap <= OPTIMAL_GAP)
         least = cost - solution.gap * abs(cost) if is_bounded else -math.inf
-        return _Trial(order, cost, least, solution.log_outage)
+        return _Candidate(order, cost, least, solution.log_outage)
 
 
 def _neighbours(order: Order) -> Iterator[Order]:
@@ -181,35 +204,35 @@ def _relative_gap(cost: float, least_cost: float) -> float:
 
 
 def _failure(search: _Search, exact: bool) -> InfeasibleError | SolverError:
-    unsolved = [trial for trial in search.trials.values() if isinstance(trial.error, SolverError)]
-    trial = unsolved[0] if unsolved else search.best
-    example = f"In the order {_spelled(trial.order)}: {trial.error}"
-    if unsolved or not isinstance(trial.error, InfeasibleError):
+    unsolved = [candidate for candidate in search.candidates.values() if isinstance(candidate.error, SolverError)]
+    candidate = unsolved[0] if unsolved else search.best
+    example = f"In the order {_spelled(candidate.order)}: {candidate.error}"
+    if unsolved or not isinstance(candidate.error, InfeasibleError):
         return SolverError(f"no decoding order could be solved. {example}")
     searched = "no decoding order" if exact else "no decoding order that the heuristic search tried"
-    return InfeasibleError(f"{searched} meets the constraints. {example}", trial.error.conflict)
+    return InfeasibleError(f"{searched} meets the constraints. {example}", candidate.error.conflict)
 
 
-def _labelled(solution: Solution, search: _Search, exact: bool) -> Solution:
+def _labelled(solution: Result, search: _Search, exact: bool) -> Result:
     """The solution with a gap and a status that hold over all orders."""
     order, users = _spelled(search.best.order), solution.link.tx
     if exact:
         least = min(
-            (trial.least_cost for trial in search.trials.values() if trial is not search.best), default=math.inf
+            (candidate.least_cost for candidate in search.candidates.values() if candidate is not search.best), default=math.inf
         )
         gap = max(solution.gap, _relative_gap(search.sign * solution.objective, least))
-        verdict = "is the best of" if gap <= OPTIMAL_GAP else "gave the best answer among"
-        notes = [f"The decoding order {order} {verdict} all {math.factorial(users):,}; the gap holds over them."]
+        finding = "is the best of" if gap <= OPTIMAL_GAP else "gave the best answer among"
+        notes = [f"The decoding order {order} {finding} all {math.factorial(users):,}; the optimality gap holds over them."]
     else:
         gap = math.inf
         notes = [
-            f"The decoding order {order} comes from a heuristic search of {len(search.trials):,} of the {users}!"
-            f" orders, so a better one may exist. Within this order the gap is {solution.gap:.1g}."
+            f"The decoding order {order} comes from a heuristic search of {len(search.candidates):,} of the {users}!"
+            f" orders, so a better one may exist. Within this order the optimality gap is {solution.gap:.1g}."
         ]
-    if unsolved := sum(isinstance(trial.error, SolverError) for trial in search.trials.values()):
+    if unsolved := sum(isinstance(candidate.error, SolverError) for candidate in search.candidates.values()):
         notes.append(f"{unsolved:,} of the orders could not be solved, and one of them may be better.")
-    status = "locally_optimal" if solution.status == "optimal" and gap > OPTIMAL_GAP else solution.status
-    return replace(solution, gap=gap, status=status, notes=(*notes, *solution.notes))
+    status = Status.LOCALLY_OPTIMAL if solution.status == Status.OPTIMAL and gap > OPTIMAL_GAP else solution.status
+    return replace(solution, gap=gap, status=status, notes=(*(Note(note, Topic.PROOF) for note in notes), *solution.notes))
 
 
 def _spelled(order: Order) -> str:

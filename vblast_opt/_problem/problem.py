@@ -1,95 +1,104 @@
-"""Declaring a problem."""
+"""A problem and its solution. Each leads to the other, so they share a module."""
 
-import math
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import cvxpy as cp
-import numpy as np
 
 from .. import _validation as validation
 from .._declaration import terms
 from .._declaration.compiled import POWER_SIGN, RATE_SIGN
-from .._declaration.declaration import Declaration, Recipe
+from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.rate_table import RateTable
 from .._errors import InputError
 from .._link.link import Link, checked_link
+from .._link.parts import parts_of
 from .._outage.choice import MODELS
-from .._results.solution import Solution
-from .._solvers.conic.backend import checked_solver
-from .._solvers.search import Effort
+from .._results import rendering
+from .._results.result import Result
+from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
+from .._solvers.conic.expressions import is_comparison, shown
 from .._solvers.task import OPTIMAL_GAP
+from .._text import probability_text
 from .convex_model import convex_model
-from .solving import Memory, solve
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # loaded on first use, since it needs SymPy
     from .closed_form import ClosedForm
-
-TIME_LIMIT = 10.0
 
 
 class Problem:
     """An allocation problem on a link, stated in cvxpy expressions.
 
-    `power` and `rate` fix that quantity: one number for every stream, one each, or a cvxpy Parameter. What is not
-    fixed is free, and never negative. `model` is "exact" (equation 4) or "approx" (equation 6).
+    What is not fixed is free, and never negative. Give it an objective with `minimize` or `maximize` and named
+    constraints with `subject_to`, then call `solve`. It can be copied, pickled and solved in threads.
 
-    >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), rate=1.0)
-    >>> problem = problem.minimize(cp.sum(problem.power)).subject_to(reliable=problem.outage <= 1e-3)
-    >>> round(problem.solve().objective, 2)
-    19.79
+    Args:
+        link: The link to allocate on.
+        power: Fixes the power: one number for every stream, one each, or a cvxpy Parameter. It is in watts on a
+            budget link, and otherwise relative to the power that gives the link's `snr_db`.
+        rate: Fixes the rate in the same way, in the link's unit.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+
+    Raises:
+        InputError: If an argument is out of range, or has the wrong length.
+
+    Examples:
+        >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), rate=1.0)
+        >>> problem = problem.minimize(cp.sum(problem.power)).subject_to(reliable=problem.outage <= 1e-3)
+        >>> round(problem.solve().objective, 2)
+        19.79
     """
 
     @validation.checks_keywords
     def __init__(self, link: Link, *, power: Any = None, rate: Any = None, model: str = "exact") -> None:
-        self._link, self._model = checked_link(link), validation.one_of("model", model, MODELS)
-        self._power, self._rate = self._quantity("power", power), self._quantity("rate", rate)
-        self._outage = terms.own_variable("outage", ())
-        self._stream_outage = terms.own_variable("stream_outage", (link.tx,))
-        self._sense, self._objective = "minimize", None
-        self._constraints: dict[str, cp.Constraint] = {}
-        self._recipe: Recipe | None = None
-        self._rate_table: RateTable | None = None
+        self._declaration = Declaration.blank(checked_link(link), validation.one_of("model", model, MODELS), power, rate)
         self._memory = Memory()
-
-    def _quantity(self, name: str, value: Any) -> cp.Expression:
-        count = self._link.tx
-        if value is None:
-            return terms.own_variable(name, (count,))
-        if not isinstance(value, cp.Expression):
-            return cp.Constant(validation.per_stream(name, value, count))
-        if not value.is_constant() or value.shape not in ((), (1,), (count,)):
-            raise InputError(f"{name} must be fixed by numbers or Parameters: one, or one for each of {count} streams")
-        return value if value.shape == (count,) else value + np.zeros(count)
 
     @property
     def link(self) -> Link:
-        return self._link
+        """The link that the problem is declared on."""
+        return self._declaration.link
 
     @property
     def model(self) -> str:
-        return self._model
+        """The outage model: "exact" or "approx"."""
+        return self._declaration.model
 
     @property
     def power(self) -> cp.Expression:
-        """Each stream's power α, where 1 is the power at which the link has its `snr_db`."""
-        return self._power
+        """Each stream's power: in watts on a budget link, and otherwise 1 where the stream has the link's `snr_db`."""
+        return self._declaration.power
 
     @property
     def rate(self) -> cp.Expression:
-        """Each stream's rate, in the link's unit."""
-        return self._rate
+        """Each stream's rate, in the link's unit: nat/s/Hz, bit/s/Hz, or Mbit/s on a budget link."""
+        return self._declaration.rate
 
     @property
     def outage(self) -> cp.Expression:
-        """The probability that some stream is in outage. It can be minimised, or bounded above."""
-        return self._outage
+        """The probability that some stream is in outage. It can be minimised, or bounded above by a constant."""
+        return self._declaration.outage
 
     @property
     def stream_outage(self) -> cp.Expression:
         """Each stream's outage. It, a part of it, or its `cp.max` can be minimised, or bounded above."""
-        return self._stream_outage
+        return self._declaration.stream_outage
+
+    @property
+    def log_success(self) -> cp.Expression:
+        r"""$\ln(1 - P_\text{out})$, the outage as a term.
+
+        It counts as concave: add it to other concave terms that are maximised, or bound it below by a convex
+        expression.
+
+        Examples:
+            >>> problem = Problem(Link(tx=1, rx=1, snr_db=20), rate=1.0)
+            >>> problem = problem.maximize(problem.log_success - 0.01 * cp.sum(problem.power))
+            >>> problem.solve().power.round(3)
+            array([1.311])
+        """
+        return self._declaration.log_success
 
     @property
     def parameters(self) -> dict[str, cp.Parameter]:
@@ -97,104 +106,303 @@ class Problem:
         return {parameter.name(): parameter for parameter in self._declaration.parameters}
 
     def minimize(self, objective: cp.Expression) -> Self:
-        """Set the objective: an outage, or a convex expression. Of several streams' outages, the worst counts."""
+        """Set the objective to be made small.
+
+        Args:
+            objective: An outage, or a convex expression. Of several streams' outages, the worst counts.
+
+        Returns:
+            This problem, changed.
+
+        Raises:
+            InputError: If cvxpy's rules cannot show it convex, or it mixes an outage with other terms.
+
+        Examples:
+            >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), rate=1.0)
+            >>> problem = problem.minimize(cp.max(problem.stream_outage)).subject_to(budget=cp.sum(problem.power) <= 2)
+            >>> problem.solve().stream_outage.round(5)
+            array([0.00912, 0.00912])
+        """
         return self._aim("minimize", objective)
 
     def maximize(self, objective: cp.Expression) -> Self:
-        """Set the objective: a concave expression."""
+        """Set the objective to be made large.
+
+        Args:
+            objective: A concave expression, which may hold `log_success`; or `1 - outage`.
+
+        Returns:
+            This problem, changed.
+
+        Raises:
+            InputError: If cvxpy's rules cannot show it concave.
+
+        Examples:
+            >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), power=1.0)
+            >>> problem = problem.maximize(cp.min(problem.rate)).subject_to(reliable=problem.outage <= 0.01)
+            >>> problem.solve().rate.round(3)
+            array([0.693, 0.693])
+        """
         return self._aim("maximize", objective)
 
     def _aim(self, sense: str, objective: cp.Expression) -> Self:
-        terms.check_objective(self._declaration, sense, objective)
-        if self._objective is not None and (sense != self._sense or objective is not self._objective):
-            self._recipe = None
-        self._sense, self._objective = sense, objective
+        before = self._declaration
+        terms.check_objective(before, sense, objective)
+        if sense != before.sense or objective is not before.objective:
+            self._declaration = replace(before, sense=sense, objective=objective, recipe=None)
         return self
 
     def subject_to(self, /, *unnamed: Any, **constraints: cp.Constraint) -> Self:
-        """Add constraints. Each one's name is the key to its multiplier."""
+        """Add constraints. If one is refused, none is added.
+
+        Args:
+            *unnamed: Refused, since every constraint needs a name.
+            **constraints: Convex cvxpy constraints, or upper bounds on outages, in the link's units. Each one's name is
+                the key to its multiplier. A limit of infinity, or of 1 on an outage, is no bound.
+
+        Returns:
+            This problem, changed.
+
+        Raises:
+            InputError: If a name is taken, or cvxpy's rules cannot show a constraint convex.
+
+        Examples:
+            >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), rate=1.0)
+            >>> problem = problem.minimize(problem.outage).subject_to(amplifier=problem.power <= 1.5)
+            >>> problem.solve().effects["amplifier"].round(2)
+            array([0.99, 0.01])
+        """
         if unnamed:
             raise InputError("every constraint needs a name, as in subject_to(amplifier=problem.power <= 1.5)")
-        declaration = self._declaration
+        joined = dict(self._declaration.constraints)
         for name, constraint in constraints.items():
-            if name in self._constraints or name in (POWER_SIGN, RATE_SIGN):
+            if name in joined or name in (POWER_SIGN, RATE_SIGN):
                 raise InputError(f"the problem already has a constraint named {name!r}: choose another name")
-            terms.check_constraint(declaration, name, constraint)
-        for name, constraint in constraints.items():
-            # cvxpy merges a constraint that is given twice, and would lose the second name.
-            repeated = any(constraint.id == other.id for other in self._constraints.values())
-            self._constraints[name] = terms.duplicate(name, constraint) if repeated else constraint
+            terms.check_constraint(self._declaration, name, constraint)
+            # cvxpy merges a cone that is given twice, and would lose the second name.
+            if not is_comparison(constraint) and any(constraint is other for other in joined.values()):
+                raise InputError(f"constraint {name!r} is already in the problem under another name")
+            joined[name] = constraint
+        self._declaration = replace(self._declaration, constraints=joined)
         return self
 
-    def restrict_rates(self, values: Iterable[float] | str) -> Self:
-        """Limit every stream to silence or one of these rates, in the link's unit.
+    @validation.checks_keywords
+    def restrict_rates(self, values: Iterable[float] | str, bler: Any = None, block_size: int | None = None) -> Self:
+        """Limit every stream to silence or one of a table's rates.
 
-        "nr1", "nr2" and "nr3" name the three 5G NR tables (3GPP TS 38.214, tables 5.1.3.1-1 to -3).
+        Args:
+            values: The rates, in the link's unit. Or "nr1", "nr2" or "nr3": the 5G NR MCS tables 5.1.3.1-1 to -3 of
+                3GPP TS 38.214.
+            bler: The block error rate of real codes against the SNR, in place of ideal codes. It is the path of a CSV
+                file with the columns `mcs` (or `rate`), `snr_db` and `bler`, those columns as a dict or a tuple of
+                arrays, or the path of one of Sionna's JSON tables. Only the rates that have a curve can be chosen.
+            block_size: The code block size in bits, where `bler` has curves for several.
+
+        Returns:
+            This problem, changed.
+
+        Raises:
+            InputError: If the problem fixes the rates, or the table or the curves cannot be read.
+
+        Examples:
+            >>> from vblast_opt import ara
+            >>> ara(Link(tx=2, rx=4, snr_db=20, unit="bit"), total_rate=8).restrict_rates("nr1").solve().mcs
+            (20, 25)
         """
-        if self._rate.is_constant():
+        if self.rate.is_constant():
             raise InputError("restrict_rates needs free rates, but this problem fixes them")
-        self._rate_table = RateTable.of(values, self._link.unit)
+        table = RateTable.of(values, parts_of(self.link).units, bler, block_size)
+        restricted = replace(self._declaration, rate_table=table)
+        if table.curves is not None:
+            restricted.outage_model  # noqa: B018  so that a link which cannot take curves is refused here
+        self._declaration = restricted
         return self
 
     @validation.checks_keywords
     def solve(
         self, solver: str = "CLARABEL", *, gap: float | None = OPTIMAL_GAP, time_limit: float | None = TIME_LIMIT
-    ) -> Solution:
-        """The optimum, checked against the true outage.
+    ) -> "Solution":
+        """Find the optimum, prove it where that is possible, and check it against the problem as you wrote it.
 
-        `solver` is any cvxpy solver that takes exponential cones. Where power and rate are both free, or rates are
-        restricted, the search for the global optimum ends at that relative `gap`, or after `time_limit` seconds with
-        the best allocation so far. `gap=None` skips the proof, and `time_limit=None` lifts the limit.
+        Args:
+            solver: Any installed cvxpy solver that takes exponential cones.
+            gap: The relative optimality gap at which the search for the global optimum ends, where the problem is not
+                convex. None skips the proof.
+            time_limit: Seconds after which that search returns its best allocation so far. None lifts the limit.
+
+        Returns:
+            The solution. Its `status` says how far it is proven, and its `notes` say why if it is not.
+
+        Raises:
+            InfeasibleError: If no allocation meets the constraints.
+            UnboundedError: If the objective improves without end.
+            SolverError: If no answer passes the checks.
+            InputError: If there is no objective, a parameter has no value, or the solver cannot take the problem.
+
+        Examples:
+            >>> from vblast_opt import apra
+            >>> solution = apra(Link(tx=2, rx=2, snr_db=20), total_rate=4).solve()
+            >>> solution.status, round(solution.outage, 4)
+            ('optimal', 0.0301)
         """
-        if self._objective is None:
+        if self._declaration.objective is None:
             raise InputError("the problem has no objective: call minimize or maximize first")
-        seconds = (
-            math.inf if time_limit is None or time_limit == math.inf else validation.real("time_limit", time_limit, 0)
-        )
-        if gap is not None and not validation.real("gap", gap, 0) > 0:
-            raise InputError("gap must be above 0, since the proof is in floating point; 1e-7 is about the least")
-        effort = Effort(None if gap is None else float(gap), time.monotonic() + seconds)
-        return solve(self._declaration, checked_solver(solver), effort, self._memory)
+        return solution_from(solve(self._declaration, solver, checked_effort(gap, time_limit), self._memory))
 
     def to_cvxpy(self) -> cp.Problem:
-        """The convex model at the optimum as a plain cvxpy problem, in this problem's own variables.
+        """Solve the problem, and give its convex model at the optimum as a plain cvxpy problem.
 
-        Each outage is replaced by a bound on its logarithm that touches it at the optimum, so the solution is the same.
+        Each log outage is replaced by a convex expression that touches it at the optimum, so the optimum solves the
+        model too. For zero-forcing with a known channel and ideal codes, that expression is an upper bound, and outage
+        bounds stay safe when you add constraints. On any other link it is only a tangent, and a warning says so.
+
+        Returns:
+            A problem in this problem's own variables.
+
+        Raises:
+            VBlastError: Whatever `solve` raises.
+
+        Examples:
+            >>> from vblast_opt import min_power
+            >>> model = min_power(Link(tx=2, rx=2, snr_db=20), total_rate=2, max_outage=1e-3).to_cvxpy()
+            >>> round(float(model.solve()), 2)
+            19.79
         """
-        return convex_model(self._declaration, self.solve())
+        return convex_model(self.solve())
 
     def closed_form(self, *, rule: int = 24) -> "ClosedForm":
         """The paper's allocation for a standard problem, and the outage that it really has.
 
-        `rule` is the equation that picks the number of active streams: 24, 25 or 26.
+        Args:
+            rule: The paper's equation that picks the number of active streams: 24, 25 or 26.
+
+        Returns:
+            The allocation, its predicted and its true outage, and the constraints that it breaks.
+
+        Raises:
+            InputError: If the paper has no formula for this problem or this link.
+
+        Examples:
+            >>> from vblast_opt import apa
+            >>> apa(Link(tx=2, rx=2, snr_db=30), total_rate=2).closed_form().power.round(2)
+            array([1.81, 0.19])
         """
         from .closed_form import closed_form
 
         return closed_form(self._declaration, rule=rule)
 
     def __repr__(self) -> str:
-        lines = [f"Problem on {self._link._description} at {self._link.snr_db:g} dB, {self._model} outage"]
-        lines.append(f"  {self._sense} {self._objective}" if self._objective is not None else "  no objective yet")
-        return "\n".join(lines + [f"  {name}: {constraint}" for name, constraint in self._constraints.items()])
+        declaration, link = self._declaration, self.link
+        lines = [f"Problem on {parts_of(link).description} at {link.snr_db:g} dB, {self.model} outage"]
+        objective = declaration.objective
+        lines.append("  no objective yet" if objective is None else f"  {declaration.sense} {shown(objective)}")
+        return "\n".join(lines + [f"  {name}: {shown(each)}" for name, each in declaration.constraints.items()])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_memory": Memory()}  # a compiled program refers to variables by this process's numbers
+
+    def _follow(self, previous: "Problem") -> None:  # TEMPORARY
+        follow(self, previous)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Result):
+    """An allocation, what it achieves, and how far it is proven. Printing it gives a table.
+
+    Powers, rates and multipliers are in the link's units. Nothing in it can be changed.
+
+    Examples:
+        >>> from vblast_opt import apa
+        >>> solution = apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve()
+        >>> solution.power.round(3), round(solution.outage, 5), solution.status
+        (array([1.6, 0.4]), 0.01151, 'optimal')
+    """
 
     @property
-    def _declaration(self) -> Declaration:
-        constraints = dict(self._constraints)
-        quantities = (self._power, self._rate, self._outage, self._stream_outage)
-        aim = (self._sense, self._objective, constraints)
-        return Declaration(self._link, self._model, *quantities, *aim, self._recipe, self._rate_table, Problem._from)
+    def problem(self) -> Problem:
+        """The problem that was solved, to extend or solve again. It shares its Parameters with the original."""
+        return problem_from(declaration_of(self))
 
-    @classmethod
-    def _from(cls, declaration: Declaration) -> Self:
-        """A problem that says the same, in the same cvxpy objects."""
-        problem = cls(declaration.link, model=declaration.model)
-        problem._power, problem._rate = declaration.power, declaration.rate
-        problem._outage, problem._stream_outage = declaration.outage, declaration.stream_outage
-        problem._sense, problem._objective = declaration.sense, declaration.objective
-        problem._constraints = dict(declaration.constraints)
-        problem._recipe, problem._rate_table = declaration.recipe, declaration.rate_table
-        return problem
+    def to_text(self, columns: Iterable[str] | None = None) -> str:
+        """The printed table, with a choice of columns.
 
-    def _follow(self, previous: "Problem") -> None:
-        """Start from that problem's last answer, and reuse its compiled program where the structure is the same."""
-        self._memory = Memory(previous._memory.compiled, previous._memory.point)
+        Args:
+            columns: Names such as "power", "rate", "outage" and "multipliers", or of your own variables. None gives
+                the usual ones.
+
+        Returns:
+            The text that `print` shows.
+
+        Raises:
+            InputError: If a name is unknown. The message lists the known ones.
+
+        Examples:
+            >>> from vblast_opt import apa
+            >>> "δ" in apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().to_text(["power", "rate"])
+            False
+        """
+        return rendering.as_text(self, columns)
+
+    def to_latex(
+        self,
+        *,
+        caption: str | None = None,
+        label: str = "tab:allocation",
+        columns: Iterable[str] | None = None,
+        digits: int = 3,
+    ) -> str:
+        r"""The allocation as a LaTeX `table`, which needs no package.
+
+        Args:
+            caption: Plain text. By default it says what was solved, and the outage.
+            label: The key for `\ref`.
+            columns: As for `to_text`.
+            digits: The number of significant digits.
+
+        Returns:
+            The table's source.
+
+        Raises:
+            InputError: If a column is unknown, or the label or the digits are not valid.
+
+        Examples:
+            >>> from vblast_opt import apa
+            >>> print(apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().to_latex().splitlines()[0])
+            \begin{table}
+        """
+        return rendering.as_latex(self, caption=caption, label=label, columns=columns, digits=digits)
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def __repr__(self) -> str:
+        outage = probability_text(self.log_outage, digits=7)
+        return f"<Solution: {self.status}, objective {self.objective:.7g}, outage {outage}>"
+
+    def _repr_html_(self) -> str:
+        return rendering.as_html(self)
+
+
+def solution_from(result: Result) -> Solution:
+    solution = object.__new__(Solution)
+    vars(solution).update(vars(result))
+    return solution
+
+
+def problem_from(declaration: Declaration, after: Problem | None = None) -> Problem:
+    """A problem that says the same, in the same cvxpy objects. It `follow`s `after`, if that is given."""
+    problem = object.__new__(Problem)
+    problem._declaration, problem._memory = declaration, Memory()
+    return problem if after is None else follow(problem, after)
+
+
+def follow(problem: Problem, previous: Problem) -> Problem:
+    """Start from that problem's last answer, and reuse its compiled program where that is safe."""
+    problem._memory = replace(previous._memory, is_lent=True)
+    return problem
+
+
+def labelled(problem: Problem, title: str | None, parameter_keys: Mapping[str, str]) -> Problem:
+    """Give the problem what its file says of it."""
+    problem._declaration = replace(problem._declaration, title=title, parameter_keys=dict(parameter_keys))
+    return problem

@@ -1,109 +1,212 @@
-"""The paper's five problems, each declared on `Problem` as a user would."""
+"""The standard problems: the paper's five, the uniform baseline, and the greatest throughput."""
 
-import math
 from typing import Any
-
-import cvxpy as cp
-import numpy as np
 
 from .. import _validation as validation
 from .._declaration.declaration import Recipe
-from .._errors import InputError
-from .._link.link import NATS_PER_UNIT, Link, checked_link
-from .._solvers.task import MAX_NATS
-from .problem import Problem
+from .._declaration.recipes import checked_recipe, standard_declaration
+from .._link.link import Link, checked_link
+from .._outage.choice import MODELS
+from .problem import Problem, problem_from
 
-
-class StandardProblem(Problem):
-    """A problem that remembers the call that made it, so that its closed form and its fast sweep can be found."""
-
-    def __init__(self, link: Link, recipe: Recipe, **options: Any) -> None:
-        super().__init__(link, **options)
-        self._recipe = recipe
+StandardProblem = Problem  # TEMPORARY
 
 
 @validation.checks_keywords
-def apa(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None) -> Problem:
-    """Average power allocation: the least outage, with the total rate split evenly (problem 8).
+def uniform(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+    r"""The baseline: the same power and the same rate on every stream.
 
-    >>> round(apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().outage, 5)
-    0.01151
+    With `restrict_rates` it is one MCS on all streams: the one of least outage that gives the total rate.
+
+    Args:
+        link: The link to allocate on.
+        total_rate: The sum of the streams' rates, in the link's unit. It may be a cvxpy Parameter.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        multiplexing_gain: In place of `total_rate`: that many times $\ln(1 + \gamma_0)$ nat/s/Hz, with $\gamma_0$ the
+            link's SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem that minimises the outage, with the constraints `total_rate` and `equal_rates`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> round(uniform(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().outage, 5)
+        0.01718
     """
-    total_rate = _total_rate(link, total_rate, multiplexing_gain)
-    recipe = Recipe("apa", total_rate, multiplexing_gain=multiplexing_gain)
-    problem = StandardProblem(link, recipe, rate=total_rate / link.tx, model=model)
-    return problem.minimize(problem.outage).subject_to(total_power=cp.sum(problem.power) <= link.tx)
+    return _declared(link, model, Recipe("uniform", total_rate, None, False, multiplexing_gain, total_power))
 
 
 @validation.checks_keywords
-def ara(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None) -> Problem:
-    """Average rate allocation: the least outage, with unit power on every stream (problem 21)."""
-    total_rate = _total_rate(link, total_rate, multiplexing_gain)
-    problem = StandardProblem(
-        link, Recipe("ara", total_rate, multiplexing_gain=multiplexing_gain), power=1, model=model
-    )
-    return problem.minimize(problem.outage).subject_to(total_rate=cp.sum(problem.rate) >= total_rate)
+def apa(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+    r"""Average power allocation (APA): the powers of least outage, with the total rate split evenly.
+
+    It minimises $P_\text{out}$ subject to $\sum_i \alpha_i \le$ `total_power`: problem 8 of the paper.
+
+    Args:
+        link: The link to allocate on.
+        total_rate: The sum of the streams' rates, in the link's unit. It may be a cvxpy Parameter.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        multiplexing_gain: In place of `total_rate`: that many times $\ln(1 + \gamma_0)$ nat/s/Hz, with $\gamma_0$ the
+            link's SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem with the constraint `total_power`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> round(apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().outage, 5)
+        0.01151
+    """
+    return _declared(link, model, Recipe("apa", total_rate, None, False, multiplexing_gain, total_power))
 
 
 @validation.checks_keywords
-def apra(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None) -> Problem:
-    """Average power and rate allocation: the least outage over both (problem 33)."""
-    total_rate = _total_rate(link, total_rate, multiplexing_gain)
-    problem = StandardProblem(link, Recipe("apra", total_rate, None, True, multiplexing_gain), model=model)
-    return problem.minimize(problem.outage).subject_to(
-        total_power=cp.sum(problem.power) <= link.tx,
-        total_rate=cp.sum(problem.rate) >= total_rate,
-    )
+def ara(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+    r"""Average rate allocation (ARA): the rates of least outage, with the power split evenly.
+
+    It minimises $P_\text{out}$ subject to $\sum_i R_i \ge$ `total_rate`: problem 21 of the paper.
+
+    Args:
+        link: The link to allocate on.
+        total_rate: The sum of the streams' rates, in the link's unit. It may be a cvxpy Parameter.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        multiplexing_gain: In place of `total_rate`: that many times $\ln(1 + \gamma_0)$ nat/s/Hz, with $\gamma_0$ the
+            link's SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem with the constraint `total_rate`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> ara(Link(tx=2, rx=2, snr_db=20), total_rate=4).solve().rate.round(2)
+        array([1.2, 2.8])
+    """
+    return _declared(link, model, Recipe("ara", total_rate, None, False, multiplexing_gain, total_power))
 
 
 @validation.checks_keywords
-def min_power(
-    link: Link,
-    total_rate: Any = None,
-    max_outage: Any = None,
-    joint: bool = False,
-    model: str = "exact",
-    *,
-    multiplexing_gain: Any = None,
-) -> Problem:
-    """The least total power that meets an outage bound: the dual of `apa` (45), or of `apra` if `joint`."""
-    total_rate = _total_rate(link, total_rate, multiplexing_gain)
-    recipe = Recipe("min_power", total_rate, _bound(max_outage), validation.flag("joint", joint), multiplexing_gain)
-    problem = StandardProblem(link, recipe, rate=None if joint else total_rate / link.tx, model=model)
-    problem.minimize(cp.sum(problem.power)).subject_to(max_outage=problem.outage <= recipe.max_outage)
-    return problem.subject_to(total_rate=cp.sum(problem.rate) >= total_rate) if joint else problem
+def apra(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+    r"""Average power and rate allocation (APRA): the least outage over both.
+
+    It minimises $P_\text{out}$ subject to $\sum_i \alpha_i \le$ `total_power` and $\sum_i R_i \ge$ `total_rate`:
+    problem 33 of the paper.
+
+    Args:
+        link: The link to allocate on.
+        total_rate: The sum of the streams' rates, in the link's unit. It may be a cvxpy Parameter.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        multiplexing_gain: In place of `total_rate`: that many times $\ln(1 + \gamma_0)$ nat/s/Hz, with $\gamma_0$ the
+            link's SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem with the constraints `total_power` and `total_rate`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> round(apra(Link(tx=2, rx=2, snr_db=20), total_rate=4).solve().outage, 4)
+        0.0301
+    """
+    return _declared(link, model, Recipe("apra", total_rate, None, True, multiplexing_gain, total_power))
 
 
 @validation.checks_keywords
-def max_rate(link: Link, max_outage: Any = None, joint: bool = False, model: str = "exact") -> Problem:
-    """The greatest total rate that meets an outage bound: the dual of `ara` (46), or of `apra` if `joint`."""
-    recipe = Recipe("max_rate", None, _bound(max_outage), validation.flag("joint", joint))
-    problem = StandardProblem(link, recipe, power=None if joint else 1, model=model)
-    problem.maximize(cp.sum(problem.rate)).subject_to(max_outage=problem.outage <= recipe.max_outage)
-    return problem.subject_to(total_power=cp.sum(problem.power) <= link.tx) if joint else problem
+def min_power(link: Link, total_rate: Any = None, max_outage: Any = None, joint: bool = False, model: str = "exact", *, multiplexing_gain: Any = None) -> Problem:
+    r"""The least total power that carries a total rate within an outage bound.
+
+    It minimises $\sum_i \alpha_i$ subject to $P_\text{out} \le$ `max_outage`: problem 45 of the paper.
+
+    Args:
+        link: The link to allocate on.
+        total_rate: The sum of the streams' rates, in the link's unit. It may be a cvxpy Parameter.
+        max_outage: The greatest outage probability allowed. It may be a cvxpy Parameter.
+        joint: Whether the rates are chosen too. Otherwise the total rate is split evenly.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        multiplexing_gain: In place of `total_rate`: that many times $\ln(1 + \gamma_0)$ nat/s/Hz, with $\gamma_0$ the
+            link's SNR.
+
+    Returns:
+        A problem with the constraint `max_outage`, and `total_rate` if `joint`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> round(min_power(Link(tx=2, rx=2, snr_db=20), total_rate=2, max_outage=1e-3).solve().objective, 2)
+        19.79
+    """
+    return _declared(link, model, Recipe("min_power", total_rate, max_outage, joint, multiplexing_gain))
 
 
-def _total_rate(link: Link, total_rate: Any, multiplexing_gain: Any) -> Any:
-    checked_link(link)
-    if (total_rate is None) == (multiplexing_gain is None):
-        raise InputError(f"give total_rate or multiplexing_gain{'' if total_rate is None else ', not both'}")
-    if total_rate is None:
-        capacity = float(np.logaddexp(0, link.snr_db * math.log(10) / 10)) / NATS_PER_UNIT[link.unit]
-        return validation.real("multiplexing_gain", multiplexing_gain, 0) * capacity
-    return (
-        total_rate
-        if _is_parameter("total_rate", total_rate)
-        else validation.real("total_rate", total_rate, 0, MAX_NATS)
-    )
+@validation.checks_keywords
+def max_rate(link: Link, max_outage: Any = None, joint: bool = False, model: str = "exact", *, total_power: Any = None) -> Problem:
+    r"""The greatest total rate within an outage bound.
+
+    It maximises $\sum_i R_i$ subject to $P_\text{out} \le$ `max_outage`: problem 46 of the paper.
+
+    Args:
+        link: The link to allocate on.
+        max_outage: The greatest outage probability allowed. It may be a cvxpy Parameter.
+        joint: Whether the powers are chosen too. Otherwise the budget is split evenly.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem with the constraint `max_outage`, and `total_power` if `joint`.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> round(max_rate(Link(tx=2, rx=2, snr_db=20), max_outage=0.01).solve().objective, 2)
+        2.77
+    """
+    return _declared(link, model, Recipe("max_rate", None, max_outage, joint, None, total_power))
 
 
-def _bound(max_outage: Any) -> Any:
-    if max_outage is None:
-        raise InputError("give max_outage, a probability such as 1e-6")
-    return max_outage if _is_parameter("max_outage", max_outage) else validation.probability("max_outage", max_outage)
+@validation.checks_keywords
+def max_throughput(link: Link, joint: bool = False, max_outage: Any = None, model: str = "exact", *, total_power: Any = None) -> Problem:
+    r"""The greatest throughput, $(1 - P_\text{out}) \sum_i R_i$: the usual aim of link adaptation.
+
+    The solution's `objective` is the throughput in the link's unit of rate, and its multipliers are in that unit too.
+
+    Args:
+        link: The link to allocate on.
+        joint: Whether the powers are chosen too. Otherwise the budget is split evenly.
+        max_outage: The greatest outage probability allowed, if there is one. It may be a cvxpy Parameter.
+        model: "exact", or "approx" for the leading term of each stream's outage at high SNR.
+        total_power: The power budget: in watts on a budget link, and otherwise in units of one stream's nominal
+            power. The default is the link's own budget, or `tx`. It may be a cvxpy Parameter.
+
+    Returns:
+        A problem with the constraint `total_power` if `joint`, and `max_outage` if that is given.
+
+    Raises:
+        InputError: If an argument is missing or out of range.
+
+    Examples:
+        >>> max_throughput(Link(tx=1, rx=1, snr_db=20)).solve().rate.round(4)  # Lambert's W(100)
+        array([3.3856])
+    """
+    return _declared(link, model, Recipe("max_throughput", None, max_outage, joint, None, total_power))
 
 
-def _is_parameter(name: str, value: Any) -> bool:
-    if isinstance(value, cp.Expression) and not (value.is_scalar() and value.is_constant()):
-        raise InputError(f"{name} must be a number or a scalar cvxpy Parameter, not {value}")
-    return isinstance(value, cp.Expression)
+def _declared(link: Link, model: str, given: Recipe) -> Problem:
+    link, model = checked_link(link), validation.one_of("model", model, MODELS)
+    return problem_from(standard_declaration(link, model, checked_recipe(link, given)))

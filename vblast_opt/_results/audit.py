@@ -1,94 +1,99 @@
-"""Trying a given allocation on a problem: which constraints it breaks, and the objective that it reaches."""
+"""The last check of an answer: against what the user wrote, not against the program that was compiled from it."""
 
 import math
-import warnings
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
-from .._declaration.declaration import Declaration
-from .._declaration.outage_terms import EQUALITY, INEQUALITY
+from .._declaration.translation import Translation
 from .._errors import SolverError
-from .._outage.evaluation import Outages, evaluate
-from .._outage.logarithms import saturating_exp
+from .._outage.evaluation import Outages
+from .._outage.logarithms import log_sum_exp
+from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_comparison, sides
+from .._solvers.discrete.table_search import Optimum
+from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .._validation import Floats
+from .reading import Setting, cost, miss, neighbouring_values, own_settings, spread
 
-RATE_TABLE = "the rate table"
-_ROUNDING = 1e-7
-
-
-class Trial(NamedTuple):
-    outages: Outages
-    broken: tuple[str, ...]
-    objective: float
-    """With the user's own variables, the best that they can make it. NaN if no values of theirs are feasible."""
+# One of the user's terms spans several of the program's rows, each of which may be off by FEASIBLE.
+_TOLERANCE = 10 * FEASIBLE
+_FLOOR = 1e-3  # a variable near 0 is measured against this part of its scale, as the solvers measure it
 
 
-def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> Trial:
-    """The problem's own cvxpy variables keep their values."""
-    assert declaration.objective is not None
-    declaration.require_parameter_values()
-    outages = evaluate(declaration.link, power, rate, declaration.model)
-    known = (
-        (declaration.power, power),
-        (declaration.rate, rate),
-        (declaration.outage, saturating_exp(min(outages.log_system, 700.0))),
-        (declaration.stream_outage, saturating_exp(np.minimum(outages.log_streams, 700.0))),
-    )
-    constants = {id(variable): cp.Constant(value) for variable, value in known if isinstance(variable, cp.Variable)}
-    filled = {name: _filled(constraint, constants) for name, constraint in declaration.constraints.items()}
-    undecided = {name: constraint for name, constraint in filled.items() if constraint.variables()}
+class AuditFailure(SolverError):
+    """The solvers' answer is not an answer to the user's problem."""
 
-    broken = []
-    with np.errstate(all="ignore"):
+
+class Audited(NamedTuple):
+    cost: float
+    """As `reading.cost` gives it."""
+    variables: list[Any]
+    """The values of the user's own."""
+    limits: dict[str, Floats]
+    """Each comparison's constant side, or else its right one."""
+
+
+def audit(
+    translation: Translation, optimum: Optimum, power: Floats, rate: Floats, outages: Outages, duals: Mapping[str, Floats]
+) -> Audited:
+    """Leaves the answer in the user's cvxpy variables, as a solver would."""
+    declaration, point, variables = translation.declaration, optimum.outcome.point, translation.convex.variables
+    values = translation.compiled.variable_values(point.x)
+    own = own_settings(declaration, power, rate, outages)
+
+    @cache
+    def steps() -> list[Setting]:
+        scales = translation.compiled.variable_values(optimum.task.scale(point.x))
+        sizes = [(variable, np.abs(value).max()) for variable, value in own] + list(zip(variables, scales, strict=True))
+        return [
+            Setting(variable, _TOLERANCE * (np.abs(dense(value)) + _FLOOR * np.abs(dense(size))))
+            for (variable, size), value in zip(sizes, [value for _, value in own] + values, strict=True)
+            if variable is not declaration.outage and variable is not declaration.stream_outage
+        ]
+
+    limits = {}
+    with LOCK, np.errstate(all="ignore"):
+        for variable, value in (*own, *zip(variables, values, strict=True)):
+            assign(variable, value)
+        found = cost(declaration)
+        if math.isnan(found):
+            raise AuditFailure("the objective is not defined at the best allocation found")
+        size = 1.0 if optimum.task.is_logarithmic else abs(found)
         for name, constraint in declaration.constraints.items():
-            # An outage is judged against its bound alone, however small that is.
-            used = {id(variable) for variable in constraint.variables()}
-            sizes = [value.max() for variable, value in known[:2] if id(variable) in used]
-            if name not in undecided and not _holds(filled[name], max(sizes, default=0.0)):
-                broken.append(name)
-        objective = _best_objective(declaration.sense, _filled(declaration.objective, constants), undecided)
-    if math.isnan(objective):
-        broken += undecided
-    table = declaration.rate_table
-    if table is not None and not np.isclose(rate[:, None], table.levels, rtol=_ROUNDING, atol=0).any(axis=1).all():
-        broken.append(RATE_TABLE)
-    return Trial(outages, tuple(broken), objective)
+            priced: Any = False
+            if name in duals and is_comparison(constraint):
+                left, right = sides(constraint)
+                limits[name] = dense((left if left.is_constant() and not right.is_constant() else right).value)
+                # A program that is tighter than the user's shows as a price on a constraint that has room to spare.
+                if point.polished and type(constraint) is INEQUALITY:
+                    priced = duals[name] * np.abs(limits[name]) > OPTIMAL_GAP * size
+            if miss(constraint, _TOLERANCE, steps, priced):
+                is_broken = miss(constraint, _TOLERANCE, steps)
+                finding = "breaks" if is_broken else "is held back by a wrong version of"
+                raise AuditFailure(f"the best allocation found {finding} constraint {name!r}")
+        _check_objective(translation, optimum, outages, found, steps)
+    if not ((power >= 0).all() and (rate >= 0).all()):
+        raise AuditFailure("the best allocation found has a negative power or rate")
+    return Audited(found, values, limits)
 
 
-def _filled(item: Any, constants: Mapping[int, cp.Constant]) -> Any:
-    if not item.args:
-        return constants.get(id(item), item)
-    return item.copy([_filled(part, constants) for part in item.args])
+def _check_objective(translation: Translation, optimum: Optimum, outages: Outages, found: float, steps: Any) -> None:
+    """The user's objective must lie between the solvers' value and their bound."""
+    goal, outcome, declaration = translation.goal, optimum.outcome, translation.declaration
+    if goal is not None:  # in logarithms, since the outage may underflow
+        found = log_sum_exp(outages.log_hazards) if goal.streams is None else outages.log_hazards[goal.streams].max()
+    if outcome.bound <= found <= outcome.point.value:
+        return
+    excess = max(found - outcome.point.value, outcome.bound - found)
+    if excess <= _TOLERANCE * (abs(found) + optimum.task.is_logarithmic) < math.inf:
+        return
+    if goal is None:
+        nearby = neighbouring_values(declaration.objective, lambda: cost(declaration), steps())
+        if excess <= spread(found, nearby):
+            return
+    raise AuditFailure("the objective at the best allocation found is not the one that was optimised")
 
 
-def _holds(constraint: cp.Constraint, size: float) -> bool:
-    if type(constraint) not in (INEQUALITY, EQUALITY):
-        return bool(np.all(constraint.violation() <= _ROUNDING * size))
-    left, right = (np.asarray(side.value, float) for side in constraint.args)
-    excess = left - right if type(constraint) is INEQUALITY else np.abs(left - right)
-    return bool(np.all(excess <= _ROUNDING * np.maximum(np.minimum(np.abs(left), np.abs(right)), size)))
-
-
-def _best_objective(sense: str, objective: cp.Expression, constraints: Mapping[str, cp.Constraint]) -> float:
-    is_open = bool(objective.variables())
-    if is_open or constraints:
-        aim = (cp.Minimize if sense == "minimize" else cp.Maximize)(objective if is_open else 0)
-        rest = cp.Problem(aim, list(constraints.values()))
-        before = [(variable, variable.value) for variable in rest.variables()]
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)
-                rest.solve(cp.CLARABEL)
-        except (cp.SolverError, ValueError) as error:
-            raise SolverError("the problem's own variables could not be solved for at this allocation") from error
-        finally:
-            for variable, value in before:
-                variable.save_value(value)
-        if rest.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-            return math.nan
-        if is_open:
-            return float(rest.value)
-    return float((np.max if sense == "minimize" else np.min)(objective.value))
+from .appraisal import RATE_TABLE, try_allocation, Appraisal, Appraisal as Trial  # noqa  TEMPORARY

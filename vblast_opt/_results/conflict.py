@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 
 from .._declaration.declaration import Declaration
-from .._declaration.outage_terms import INEQUALITY
 from .._declaration.translation import Translation
 from .._errors import InfeasibleError, SolverError, UnboundedError
 from .._outage.logarithms import saturating_exp
+from .._solvers.conic.expressions import INEQUALITY
 from .._solvers.search import Effort, feasible_point
 from .._solvers.task import OPTIMAL_GAP, Infeasible
 
@@ -94,7 +94,7 @@ class _Inquiry:
         return "", None
 
     def _least_outage(self, name: str, rest: list[str]) -> tuple[str, float] | None:
-        term, probabilities, _ = self._translation.bounds[name]
+        term, probabilities, *_ = self._translation.bounds[name]
         stand_in = self._declaration.outage if term.streams is None else self._declaration.stream_outage[term.streams]
         translation = self._translate(rest, sense="minimize", objective=stand_in)
         rows, scale = translation.task.rows, translation.scale_of(term)

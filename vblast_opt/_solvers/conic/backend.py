@@ -1,6 +1,5 @@
 """Handing one convex step to a solver through cvxpy."""
 
-import warnings
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from ... import _validation as validation
 from ..._errors import InputError
 from ..._validation import Floats
 from ..program.cones import Cones, Indices, triangle_layout
+from .compilation import problem_data
 
 _CLARABEL_OUTCOMES = {
     "Solved": "solved",
@@ -50,10 +50,23 @@ def checked_solver(name: object) -> str:
     if isinstance(name, str) and name.upper() == cp.CLARABEL:
         return cp.CLARABEL
     solver = validation.one_of("solver", name.upper() if isinstance(name, str) else name, _installed_solvers())
-    if not _takes_exponential_cones(solver):
-        able = ", ".join(filter(_takes_exponential_cones, _installed_solvers()))
+    if not _takes(solver, "exponential"):
+        able = _able_solvers("exponential")
         raise InputError(f"solver {solver} cannot take the exponential cones that model the outage; use one of {able}")
     return solver
+
+
+def solve_quietly(problem: cp.Problem, solver: str, options: dict[str, Any]) -> Any:
+    """cvxpy's own record of the solution, or None if the solver fails. No variable is set and no warning given."""
+    data, chain, inverse = problem_data(problem, solver, solver_opts=dict(options))
+    try:
+        return chain.invert(chain.solve_via_data(problem, data, solver_opts=dict(options)), inverse)
+    except Exception as error:  # commercial solvers raise errors of their own
+        if "licen" in str(error).lower():
+            raise InputError(f"solver {solver} has no licence for this problem: {error}") from error
+        if isinstance(error, cp.SolverError):
+            return None
+        raise
 
 
 def run(solver: str, cost: Floats, matrix: sparse.csc_array, limits: Floats, cones: Cones) -> Reply:
@@ -85,28 +98,19 @@ def run_mixed_integer(
     constraints = [rows[:equalities] @ x == limits[:equalities], rows[equalities:] @ x <= limits[equalities:]]
     problem = cp.Problem(cp.Minimize(_OBJECTIVE_SCALE * cost @ x), constraints)
     stop = {"mip_max_improving_sols": 1} if seconds is None else {"time_limit": min(seconds, 1e9)}
-    if not _solved_quietly(problem, cp.HIGHS, {**_HIGHS_OPTIONS, **stop, "mip_rel_gap": gap}):
+    found = solve_quietly(problem, cp.HIGHS, {**_HIGHS_OPTIONS, **stop, "mip_rel_gap": gap})
+    if found is None:
         return "failed", np.empty(0), -np.inf
-    if problem.status == "infeasible_or_unbounded" and cost.any():
+    if found.status == "infeasible_or_unbounded" and cost.any():
         outcome = run_mixed_integer(0 * cost, matrix, limits, equalities, binary, gap, seconds)[0]
         return "unbounded" if outcome == "solved" else outcome, np.empty(0), -np.inf
-    outcome = _CVXPY_OUTCOMES.get(problem.status, "solved" if problem.status == cp.USER_LIMIT else "failed")
+    outcome = _CVXPY_OUTCOMES.get(found.status, "solved" if found.status == cp.USER_LIMIT else "failed")
     if outcome != "solved":
         return outcome, np.empty(0), -np.inf
-    details = problem.solver_stats.extra_stats
-    if x.value is None or not np.isfinite(details.objective_function_value):
+    details = found.attr[cp.settings.EXTRA_STATS]
+    if x.id not in found.primal_vars or not np.isfinite(details.objective_function_value):
         return "failed", np.empty(0), -np.inf
-    return outcome, x.value, details.mip_dual_bound / _OBJECTIVE_SCALE
-
-
-def _solved_quietly(problem: cp.Problem, solver: str, options: dict[str, Any]) -> bool:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # "may be inaccurate": every answer is checked afterwards
-            problem.solve(solver, **options)
-    except cp.SolverError:
-        return False
-    return True
+    return outcome, found.primal_vars[x.id], details.mip_dual_bound / _OBJECTIVE_SCALE
 
 
 @cache
@@ -115,12 +119,22 @@ def _installed_solvers() -> tuple[str, ...]:
 
 
 @cache
-def _takes_exponential_cones(solver: str) -> bool:
+def _takes(solver: str, cone: str) -> bool:
+    x = cp.Variable(3)
+    members = {
+        "exponential": cp.ExpCone(x[0], x[1], x[2]),
+        "semidefinite": cp.diag(x) >> 0,
+        "power": cp.PowConeND(x[:2], x[2], np.array([0.25, 0.75])),
+    }
     try:
-        cp.Problem(cp.Minimize(cp.exp(cp.Variable()))).get_problem_data(solver)
+        problem_data(cp.Problem(cp.Minimize(0), [members[cone]]), solver)
     except (cp.SolverError, ValueError):
         return False
     return True
+
+
+def _able_solvers(cone: str) -> str:
+    return ", ".join(name for name in _installed_solvers() if _takes(name, "exponential") and _takes(name, cone))
 
 
 @cache
@@ -128,19 +142,26 @@ def _clarabel_chain() -> tuple[cp.Problem, Any]:
     """cvxpy's route from arrays to Clarabel. Steps are built as arrays, so none has to be compiled."""
     x = cp.Variable()
     carrier = cp.Problem(cp.Minimize(x), [x >= 0])
-    return carrier, carrier.get_problem_data(cp.CLARABEL)[1]
+    return carrier, problem_data(carrier, cp.CLARABEL)[1]
 
 
 def _run_other(solver: str, cost: Floats, matrix: sparse.csc_array, limits: Floats, cones: Cones) -> Reply:
+    for cone, is_used in (("semidefinite", cones.psd), ("power", cones.p3d or cones.pnd)):
+        if is_used and not _takes(solver, cone):
+            raise InputError(
+                f"solver {solver} cannot take the {cone} cones of this problem; use one of {_able_solvers(cone)}"
+            )
     x, slack = cp.Variable(len(cost)), cp.Variable(len(limits))
     rows = matrix @ x + slack == limits
     problem = cp.Problem(cp.Minimize(cost @ x), [rows, *_memberships(slack, cones)])
-    if not _solved_quietly(problem, solver, _OTHER_OPTIONS.get(solver, {})):
-        return Reply("failed")
-    outcome = _CVXPY_OUTCOMES.get(problem.status, "failed")
+    found = solve_quietly(problem, solver, _OTHER_OPTIONS.get(solver, {}))
+    outcome = "failed" if found is None else _CVXPY_OUTCOMES.get(found.status, "failed")
     if outcome != "solved":
         return Reply(outcome)
-    return Reply("failed") if rows.dual_value is None else Reply(outcome, x.value, rows.dual_value, slack.value)
+    if rows.id not in (found.dual_vars or {}):
+        return Reply("failed")
+    values = (found.primal_vars[x.id], found.dual_vars[rows.id], found.primal_vars[slack.id])
+    return Reply(outcome, *(np.array(value, float, ndmin=1) for value in values))
 
 
 def _memberships(slack: cp.Variable, cones: Cones) -> list[cp.Constraint]:

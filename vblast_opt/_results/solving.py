@@ -1,0 +1,87 @@
+"""Solving a declaration: translate it, search, and state the answer or why there is none."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import _validation as validation
+from .._declaration.declaration import Declaration
+from .._declaration.translation import Translation
+from .._errors import InputError, SolverError, UnboundedError
+from .._notes import Status
+from .._solvers.conic.backend import checked_solver
+from .._solvers.local.descent import refuse_unattained
+from .._solvers.search import Effort
+from .._solvers.task import Infeasible, Point
+from .._warnings import warn
+from .assembly import assemble
+from .audit import AuditFailure
+from .channel_check import check_on_channel
+from .conflict import explain
+from .result import Result
+
+TIME_LIMIT = 10.0
+
+
+@dataclass
+class Memory:
+    """What one solve leaves for the next. It makes that one faster, and must never change its answer."""
+
+    translation: Translation | None = None
+    point: Point | None = None
+    is_proven: bool = False
+    """Whether `point` was proven optimal. If not, another start might have led elsewhere, and it is not used."""
+    is_lent: bool = False
+    """Whether the next solve starts from `point` even so, as a sweep does from a neighbouring point."""
+
+
+def checked_effort(gap: Any, time_limit: Any) -> Effort:
+    seconds = math.inf if time_limit is None or time_limit == math.inf else validation.real("time_limit", time_limit, 0)
+    if gap is not None and not validation.real("gap", gap, 0) > 0:
+        raise InputError("gap must be above 0, since the proof is in floating point; 1e-7 is about the least")
+    return Effort(None if gap is None else float(gap), time.monotonic() + seconds)
+
+
+def solve(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
+    """Leaves the solvers' own point in `memory`."""
+    result = _audited(declaration, checked_solver(solver), effort, memory)
+    for note in result.notes:
+        if note.is_trouble:
+            warn(note)
+    assert memory.translation is not None
+    limited = {s: float(result.stream_outage[s]) for s in memory.translation.outage_limits if s is not None}
+    check = check_on_channel(result.link, result.power, result.rate, result.exact_outage, limited)
+    if check.counted_outage is None:
+        return result
+    return replace(result, **check._replace(notes=(*result.notes, *check.notes))._asdict())
+
+
+def _audited(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
+    """Whatever goes wrong with the help of earlier solves is tried once more without it."""
+    previous, was_proven = memory.translation, memory.is_proven
+    warm = memory.point if was_proven or memory.is_lent else None
+    try:
+        result = _attempt(Translation(declaration, solver, previous), effort, warm, memory)
+        if warm is None or not was_proven or memory.is_proven or time.monotonic() > effort.deadline:
+            return result
+    except (SolverError, UnboundedError) as error:
+        if previous is None and not isinstance(error, AuditFailure):
+            raise
+    try:
+        return _attempt(Translation(declaration, solver), effort, None, memory)
+    except AuditFailure as failure:
+        raise SolverError(f"{failure}, even when solved afresh; the problem may be ill-scaled") from None
+
+
+def _attempt(translation: Translation, effort: Effort, warm: Point | None, memory: Memory) -> Result:
+    memory.translation = translation
+    try:
+        optimum = translation.optimize(effort, warm)
+    except Infeasible as failure:
+        raise explain(translation, failure, effort.deadline) from None
+    refuse_unattained(optimum.task, optimum.outcome.point)
+    result = assemble(translation, optimum)
+    memory.point = optimum.outcome.point if translation.declaration.rate_table is None else None
+    memory.is_proven, memory.is_lent = result.status == Status.OPTIMAL, False
+    return result

@@ -1,0 +1,204 @@
+"""Reading, copying and evaluating cvxpy's expression trees."""
+
+import copy
+import operator
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.constraints import Equality, Inequality
+from cvxpy.lin_ops.lin_utils import get_id
+from cvxpy.transforms.partial_optimize import PartialProblem
+from cvxpy.utilities.canonical import Canonical
+from scipy import special
+
+from ..._errors import InputError
+
+Copied = TypeVar("Copied")
+
+INEQUALITY, EQUALITY = Inequality, Equality
+LOCK = threading.RLock()
+"""Held while cvxpy compiles, copies or evaluates, all of which write to objects that threads may share."""
+
+_NUMBERS = ("id", "constr_id")
+_DERIVED = ("args", "dual_variables", "_expr")
+
+
+class ConcaveVariable(cp.Variable):
+    """Stands for a concave function that is never positive, so that cvxpy's rules judge how it is used."""
+
+    def is_convex(self) -> bool:
+        return False
+
+    def is_nonpos(self) -> bool:
+        return True
+
+
+def dense(value: Any) -> Any:
+    """A cvxpy value, which may be a sparse matrix, as an array."""
+    return value.toarray() if hasattr(value, "toarray") else np.asarray(value)
+
+
+def is_comparison(constraint: cp.Constraint) -> bool:
+    """Whether it was written with <=, >= or ==."""
+    return type(constraint) in (INEQUALITY, EQUALITY)
+
+
+def sides(constraint: cp.Constraint) -> list[cp.Expression]:
+    """A comparison's left and right sides, with >= turned round to <=; or a cone's arguments."""
+    return constraint.args
+
+
+def argument_of(expression: cp.Expression, atom: Any) -> cp.Expression | None:
+    """What `cp.sum` or `cp.max` was applied to, if the expression is that atom and is one number."""
+    kind = cp.Sum if atom is cp.sum else atom
+    return expression.args[0] if isinstance(expression, kind) and expression.is_scalar() else None
+
+
+def mentions(item: cp.Expression | cp.Constraint, *variables: cp.Expression) -> bool:
+    return any(found is variable for found in item.variables() for variable in variables)
+
+
+def settings(node: Any) -> dict[str, Any]:
+    """All that an atom or a constraint holds besides its arguments. `get_data` leaves some of it out."""
+    return {key: value for key, value in vars(node).items() if key not in (*_NUMBERS, *_DERIVED) and not _is_cache(key)}
+
+
+def nodes(items: Iterable[Any]) -> list[Any]:
+    """Every node of these trees once, parents first, with those that atoms such as `perspective` hold on the side."""
+    found: dict[int, Any] = {}
+    waiting = list(items)[::-1]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, list | tuple):
+            waiting += node[::-1]
+        elif isinstance(node, Canonical) and id(node) not in found:
+            found[id(node)] = node
+            if isinstance(node, cp.Variable):
+                waiting.append(node.attributes["bounds"])
+            elif node.args:
+                waiting += [*settings(node).values(), node.args]
+    return list(found.values())
+
+
+def is_partial_problem(node: Any) -> bool:
+    return isinstance(node, PartialProblem)
+
+
+def substituted(item: Any, replacements: Mapping[int, cp.Expression]) -> Any:
+    """The tree with other expressions in place of the nodes of these `id`s. Branches without one are not copied."""
+    if id(item) in replacements:
+        return replacements[id(item)]
+    parts = [substituted(part, replacements) for part in item.args]
+    if all(map(operator.is_, parts, item.args)):
+        return item
+    if isinstance(item, cp.perspective):
+        raise InputError("perspective cannot be taken of the problem's own terms here: tie a variable of yours to them")
+    return item.copy(parts)
+
+
+def private_copy(item: Copied, shared: Iterable[object] = ()) -> Copied:
+    """A deep copy, but for the `shared` objects."""
+    with LOCK:
+        return copy.deepcopy(item, {id(part): part for part in shared})
+
+
+def renumber(items: Iterable[Any]) -> None:
+    """Make trees that were copied or unpickled fit for use.
+
+    Their numbers may belong to other objects in this process, and their caches still hold the old ones.
+    """
+    found = nodes(items)
+    for node in found + [dual for node in found for dual in vars(node).get("dual_variables", ())]:
+        state = vars(node)
+        for key in list(filter(_is_cache, state)):
+            del state[key]
+        state.update({key: get_id() for key in _NUMBERS if key in state})
+
+
+def assign(variable: cp.Variable, value: Any) -> None:
+    """As a solver does: unlike `.value =`, this takes a value that misses the variable's sign by rounding."""
+    variable.save_value(value, sparse_path=hasattr(value, "toarray"))
+
+
+@contextmanager
+def holding(values: Iterable[tuple[cp.Variable, Any]]) -> Iterator[None]:
+    """Give variables these values for a while, during which no other thread evaluates anything."""
+    with LOCK:
+        pairs = list(values)
+        before = [variable._value for variable, _ in pairs]
+        try:
+            for variable, value in pairs:
+                assign(variable, value)
+            yield
+        finally:
+            for (variable, _), value in zip(pairs, before, strict=True):
+                variable._value = value
+
+
+def cone_margin(cone: cp.Constraint) -> Any:
+    """How far inside its cone a constraint is at the variables' values: negative outside, and 0 or more inside."""
+    values = [dense(part.value) for part in cone.args]
+    # For these three cvxpy would solve a problem, less accurately than the margin must be known.
+    if isinstance(cone, cp.ExpCone):
+        x, y, z = values
+        return np.minimum(y, -special.rel_entr(np.maximum(y, 0), z) - x)
+    if isinstance(cone, cp.PowCone3D):
+        x, y, z = (np.ravel(value, order="F") for value in values)
+        exponent = np.ravel(cone.alpha.value, order="F")
+        return x**exponent * y ** (1 - exponent) - np.abs(z)
+    if isinstance(cone, cp.PowConeND):
+        return np.prod(values[0] ** cone.alpha.value, axis=cone.axis) - np.abs(values[1])
+    return -np.asarray(cone.violation())
+
+
+def unspread(expression: cp.Expression) -> cp.Expression:
+    """The expression as the user wrote it, before cvxpy broadcast it to a larger shape."""
+    return unspread(expression.args[0]) if isinstance(expression, Promote | broadcast_to) else expression
+
+
+def shown(item: Any) -> str:
+    """cvxpy's text for a tree on one line, without the atoms that it adds to broadcast."""
+
+    def plain(node: Any) -> Any:
+        node = unspread(node)
+        if not node.args:
+            return node
+        twin = object.__new__(type(node))  # a constructor would broadcast again
+        vars(twin).update(vars(node), args=[plain(part) for part in node.args])
+        return twin
+
+    return " ".join(str(plain(item)).split())
+
+
+def smallest_term_beyond_dcp(item: Any) -> cp.Expression | None:
+    """The smallest term whose curvature cvxpy cannot tell, if there is one."""
+    for part in item.args:
+        if not part.is_dcp():
+            return smallest_term_beyond_dcp(part)
+    return item if isinstance(item, cp.Expression) and not item.is_dcp() else None
+
+
+def operations(item: Any) -> set[str]:
+    """Which of "logarithm", "root", "ratio" and "product" are applied to variables in the tree."""
+    found = set()
+    for node in nodes([item]):
+        varying, kind = [not part.is_constant() for part in node.args if isinstance(part, cp.Expression)], type(node)
+        if kind in (cp.log, cp.log1p) and any(varying):
+            found.add("logarithm")
+        elif isinstance(node, cp.Power) and any(varying) and node.is_atom_concave() and not node.is_atom_convex():
+            found.add("root")
+        elif kind.__name__ == "DivExpression" and varying[1]:
+            found.add("ratio")
+        elif kind.__name__ in ("MulExpression", "multiply") and all(varying):
+            found.add("product")
+    return found
+
+
+def _is_cache(key: str) -> bool:
+    return key.startswith("_lazy_") or key.endswith("__cache__")
