@@ -10,6 +10,7 @@ from channel_samples import draw, gains_by_qr
 from scipy import linalg
 
 import vblast_opt as vb
+from vblast_opt._problem import ordering
 
 GAINS, CAPS, FLOORS = np.array([0, -8, -3]), np.array([0.5, 2, 1]), np.array([1.5, 0.3, 0.8])
 CORRELATION = linalg.toeplitz([1, 0.7, 0.2])
@@ -104,14 +105,14 @@ def test_orders_are_told_apart_where_the_outage_underflows():
 
 
 def test_an_order_that_could_not_be_solved_voids_the_proof(monkeypatch):
-    solve = vb.Problem.solve
+    solve = ordering.solve
 
-    def failing(problem, **options):
-        if problem.link.order == (2, 1, 0):
+    def failing(declaration, *arguments):
+        if declaration.link.order == (2, 1, 0):
             raise vb.SolverError("no step")
-        return solve(problem, **options)
+        return solve(declaration, *arguments)
 
-    monkeypatch.setattr(vb.Problem, "solve", failing)
+    monkeypatch.setattr(ordering, "solve", failing)
     found = vb.best_order(vb.apa(vb.Link(3, 3, 20, gains_db=GAINS), 3))
     assert (found.status, found.gap) == ("locally_optimal", np.inf)
     assert "1 of the orders could not be solved" in found.notes[1]

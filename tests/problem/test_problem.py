@@ -10,6 +10,7 @@ import reference
 
 import vblast_opt as vb
 from vblast_opt._declaration import compiled
+from vblast_opt._problem.problem import follow
 
 LINK = vb.Link(4, 4, 20)
 
@@ -59,7 +60,7 @@ def test_a_following_problem_reuses_the_compilation_for_other_constants(compilat
     compilations.clear()
     first, second = declare(20, 5, 1.2), declare(25, 6, 1.9)
     first.solve()
-    second._follow(first)
+    follow(second, first)
     solution = second.solve()
     assert solution.rate == pytest.approx(fresh.rate, rel=1e-9)
     assert solution.multipliers["own"] == pytest.approx(fresh.multipliers["own"], rel=1e-7)
@@ -73,7 +74,7 @@ def test_a_following_problem_with_other_coefficients_is_compiled_anew():
 
     first, second = declare(2), declare(3)
     first.solve()
-    second._follow(first)
+    follow(second, first)
     power = second.solve().power
     assert power[0] / power[3] == pytest.approx(3, rel=1e-12)
 

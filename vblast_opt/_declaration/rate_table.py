@@ -112,14 +112,20 @@ class RateTable:
 
     def _curves(self, rows: BlerRows, units: Units) -> BlerCurves:
         if rows.table and rows.table != self.name:
-            raise InputError(f"bler holds the curves of the table {rows.table}: use restrict_rates({rows.table!r}, ...)")
+            raise InputError(
+                f"bler holds the curves of the table {rows.table}: use restrict_rates({rows.table!r}, ...)"
+            )
         values, listed = np.array(self.values), np.unique(rows.levels)
         are_rates = rows.key == "rate" or (rows.key is None and self.name is None and np.isin(listed, values).all())
         if are_rates and rows.key is None and listed[-1] < len(values) and (values[listed.astype(int)] != listed).any():
-            raise InputError("bler's first column could be indices or rates: name it, as in {'mcs': ...} or {'rate': ...}")
+            raise InputError(
+                "bler's first column could be indices or rates: name it, as in {'mcs': ...} or {'rate': ...}"
+            )
         if are_rates:
             if rows.rate_unit == "Mbit/s" and not units.has_budget:
-                raise InputError("bler gives rates in Mbit/s, which needs a link with a bandwidth: use Link.from_budget")
+                raise InputError(
+                    "bler gives rates in Mbit/s, which needs a link with a bandwidth: use Link.from_budget"
+                )
             nats = {"bit": math.log(2), "nat": 1.0}.get(rows.rate_unit or "", self.nats_per_rate)
             rates = np.array([self._nearest(level * nats / self.nats_per_rate) for level in listed])
         elif listed[-1] >= len(values):

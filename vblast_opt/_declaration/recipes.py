@@ -19,7 +19,12 @@ from .declaration import Declaration, Recipe, fixed_quantity
 
 def checked_recipe(link: Link, given: Recipe) -> Recipe:
     """From a standard problem's arguments as the user gave them."""
-    total_rate, gain, max_outage, total_power = given.total_rate, given.multiplexing_gain, given.max_outage, given.total_power
+    total_rate, gain, max_outage, total_power = (
+        given.total_rate,
+        given.multiplexing_gain,
+        given.max_outage,
+        given.total_power,
+    )
     if not given.name.startswith("max_") and (total_rate is None) == (gain is None):
         raise InputError(f"give total_rate or multiplexing_gain{'' if total_rate is None else ', not both'}")
     if max_outage is None and given.name in ("min_power", "max_rate"):

@@ -218,11 +218,14 @@ def _labelled(solution: Result, search: _Search, exact: bool) -> Result:
     order, users = _spelled(search.best.order), solution.link.tx
     if exact:
         least = min(
-            (candidate.least_cost for candidate in search.candidates.values() if candidate is not search.best), default=math.inf
+            (candidate.least_cost for candidate in search.candidates.values() if candidate is not search.best),
+            default=math.inf,
         )
         gap = max(solution.gap, _relative_gap(search.sign * solution.objective, least))
         finding = "is the best of" if gap <= OPTIMAL_GAP else "gave the best answer among"
-        notes = [f"The decoding order {order} {finding} all {math.factorial(users):,}; the optimality gap holds over them."]
+        notes = [
+            f"The decoding order {order} {finding} all {math.factorial(users):,}; the optimality gap holds over them."
+        ]
     else:
         gap = math.inf
         notes = [
@@ -232,7 +235,9 @@ def _labelled(solution: Result, search: _Search, exact: bool) -> Result:
     if unsolved := sum(isinstance(candidate.error, SolverError) for candidate in search.candidates.values()):
         notes.append(f"{unsolved:,} of the orders could not be solved, and one of them may be better.")
     status = Status.LOCALLY_OPTIMAL if solution.status == Status.OPTIMAL and gap > OPTIMAL_GAP else solution.status
-    return replace(solution, gap=gap, status=status, notes=(*(Note(note, Topic.PROOF) for note in notes), *solution.notes))
+    return replace(
+        solution, gap=gap, status=status, notes=(*(Note(note, Topic.PROOF) for note in notes), *solution.notes)
+    )
 
 
 def _spelled(order: Order) -> str:

@@ -52,7 +52,9 @@ class Problem:
 
     @validation.checks_keywords
     def __init__(self, link: Link, *, power: Any = None, rate: Any = None, model: str = "exact") -> None:
-        self._declaration = Declaration.blank(checked_link(link), validation.one_of("model", model, MODELS), power, rate)
+        self._declaration = Declaration.blank(
+            checked_link(link), validation.one_of("model", model, MODELS), power, rate
+        )
         self._memory = Memory()
 
     @property

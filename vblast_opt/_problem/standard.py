@@ -13,7 +13,9 @@ StandardProblem = Problem  # TEMPORARY
 
 
 @validation.checks_keywords
-def uniform(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+def uniform(
+    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+) -> Problem:
     r"""The baseline: the same power and the same rate on every stream.
 
     With `restrict_rates` it is one MCS on all streams: the one of least outage that gives the total rate.
@@ -41,7 +43,9 @@ def uniform(link: Link, total_rate: Any = None, model: str = "exact", *, multipl
 
 
 @validation.checks_keywords
-def apa(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+def apa(
+    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+) -> Problem:
     r"""Average power allocation (APA): the powers of least outage, with the total rate split evenly.
 
     It minimises $P_\text{out}$ subject to $\sum_i \alpha_i \le$ `total_power`: problem 8 of the paper.
@@ -69,7 +73,9 @@ def apa(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexin
 
 
 @validation.checks_keywords
-def ara(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+def ara(
+    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+) -> Problem:
     r"""Average rate allocation (ARA): the rates of least outage, with the power split evenly.
 
     It minimises $P_\text{out}$ subject to $\sum_i R_i \ge$ `total_rate`: problem 21 of the paper.
@@ -97,7 +103,9 @@ def ara(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexin
 
 
 @validation.checks_keywords
-def apra(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None) -> Problem:
+def apra(
+    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+) -> Problem:
     r"""Average power and rate allocation (APRA): the least outage over both.
 
     It minimises $P_\text{out}$ subject to $\sum_i \alpha_i \le$ `total_power` and $\sum_i R_i \ge$ `total_rate`:
@@ -126,7 +134,15 @@ def apra(link: Link, total_rate: Any = None, model: str = "exact", *, multiplexi
 
 
 @validation.checks_keywords
-def min_power(link: Link, total_rate: Any = None, max_outage: Any = None, joint: bool = False, model: str = "exact", *, multiplexing_gain: Any = None) -> Problem:
+def min_power(
+    link: Link,
+    total_rate: Any = None,
+    max_outage: Any = None,
+    joint: bool = False,
+    model: str = "exact",
+    *,
+    multiplexing_gain: Any = None,
+) -> Problem:
     r"""The least total power that carries a total rate within an outage bound.
 
     It minimises $\sum_i \alpha_i$ subject to $P_\text{out} \le$ `max_outage`: problem 45 of the paper.
@@ -154,7 +170,9 @@ def min_power(link: Link, total_rate: Any = None, max_outage: Any = None, joint:
 
 
 @validation.checks_keywords
-def max_rate(link: Link, max_outage: Any = None, joint: bool = False, model: str = "exact", *, total_power: Any = None) -> Problem:
+def max_rate(
+    link: Link, max_outage: Any = None, joint: bool = False, model: str = "exact", *, total_power: Any = None
+) -> Problem:
     r"""The greatest total rate within an outage bound.
 
     It maximises $\sum_i R_i$ subject to $P_\text{out} \le$ `max_outage`: problem 46 of the paper.
@@ -181,7 +199,9 @@ def max_rate(link: Link, max_outage: Any = None, joint: bool = False, model: str
 
 
 @validation.checks_keywords
-def max_throughput(link: Link, joint: bool = False, max_outage: Any = None, model: str = "exact", *, total_power: Any = None) -> Problem:
+def max_throughput(
+    link: Link, joint: bool = False, max_outage: Any = None, model: str = "exact", *, total_power: Any = None
+) -> Problem:
     r"""The greatest throughput, $(1 - P_\text{out}) \sum_i R_i$: the usual aim of link adaptation.
 
     The solution's `objective` is the throughput in the link's unit of rate, and its multipliers are in that unit too.

@@ -52,7 +52,9 @@ def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> App
     if table is not None and not np.isclose(rate[:, None], table.levels, rtol=FEASIBLE, atol=0).any(axis=1).all():
         broken.append(RATE_TABLE)
     objective = least if declaration.sense == "minimize" else -least
-    return Appraisal(outages, tuple(broken), float(saturating_exp(objective)) if declaration.is_throughput else objective)
+    return Appraisal(
+        outages, tuple(broken), float(saturating_exp(objective)) if declaration.is_throughput else objective
+    )
 
 
 def _least_cost(declaration: Declaration, settings: list[Setting], constraints: Mapping[str, cp.Constraint]) -> float:

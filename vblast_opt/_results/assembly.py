@@ -12,7 +12,8 @@ from .._notes import Note, Status, Topic
 from .._outage.logarithms import saturating_exp
 from .._solvers.conic.expressions import dense
 from .._solvers.discrete.table_search import Optimum
-from .._solvers.local.multipliers import audit as kkt_residuals
+from .._solvers.local.multipliers import kkt_residuals
+from .._solvers.proof.gap import objective_size
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .audit import audit
 from .remarks import multiplier_notes, outage_notes, proof_notes
@@ -58,7 +59,9 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
         variables=_by_name(translation.convex.variables, audited.variables),
         parameters=_by_name(parameters, [parameter.value for parameter in parameters]),
         mcs=None if table is None else table.indices(rate),
-        continuous_objective=None if optimum.continuous is None else float(translation.user_objective(optimum.continuous)),
+        continuous_objective=None
+        if optimum.continuous is None
+        else float(translation.user_objective(optimum.continuous)),
         _declaration=declaration,
     )
     limited = [stream for stream in translation.outage_limits if stream is not None]
@@ -82,10 +85,10 @@ def _gap(translation: Translation, optimum: Optimum) -> tuple[float, list[Note]]
     distance, size = abs(objective - limit), min(abs(objective), abs(limit))
     if not math.isfinite(distance) or distance == 0:
         return distance, []
-    terms = float(np.abs(task.program.cost) @ task.scale(optimum.outcome.point.x) + abs(task.program.offset))
-    if abs(objective) <= 1e-6 * terms and distance > 1e-6 * size:
-        note = f"The objective is about 0, so the optimality gap is relative to the size of its terms, {terms:.3g}."
-        return distance / terms, [Note(note, Topic.PROOF)]
+    is_wide = goal is None and distance > OPTIMAL_GAP * size
+    if is_wide and (floor := objective_size(task, optimum.outcome.point)) > abs(value):
+        note = f"The objective is about 0 against its terms, so the optimality gap is relative to {floor:.3g} instead."
+        return distance / floor, [Note(note, Topic.PROOF)]
     return distance / size if objective * limit > 0 else math.inf, []
 
 

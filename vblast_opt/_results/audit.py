@@ -36,7 +36,12 @@ class Audited(NamedTuple):
 
 
 def audit(
-    translation: Translation, optimum: Optimum, power: Floats, rate: Floats, outages: Outages, duals: Mapping[str, Floats]
+    translation: Translation,
+    optimum: Optimum,
+    power: Floats,
+    rate: Floats,
+    outages: Outages,
+    duals: Mapping[str, Floats],
 ) -> Audited:
     """Leaves the answer in the user's cvxpy variables, as a solver would."""
     declaration, point, variables = translation.declaration, optimum.outcome.point, translation.convex.variables

@@ -60,7 +60,9 @@ def cost(declaration: Declaration) -> float:
     return float((values if declaration.sense == "minimize" else -values).max())
 
 
-def miss(constraint: cp.Constraint, tolerance: float, steps: Callable[[], Sequence[Setting]], tight: Any = False) -> bool:
+def miss(
+    constraint: cp.Constraint, tolerance: float, steps: Callable[[], Sequence[Setting]], tight: Any = False
+) -> bool:
     """Whether the constraint fails, or has slack in an entry that must be `tight`.
 
     It may be off by `tolerance` of its sides, or by as much as moving the variables by `steps` can explain.

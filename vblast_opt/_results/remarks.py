@@ -114,7 +114,7 @@ def _hopeless(result: Result) -> str:
     advice = (
         "Check that rates are in Mbit/s and powers in watts."
         if units.has_budget
-        else f"Rates here are in {units.rate_unit}: if yours are in Mbit/s, make the link with a budget and a bandwidth."
+        else f"Rates here are in {units.rate_unit}: if yours are in Mbit/s, give the link a budget and a bandwidth."
     )
     return (
         f"The outage is {probability_text(min(result.log_outage, 0.0))}, so nearly every block fails. The total rate is"

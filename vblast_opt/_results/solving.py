@@ -11,7 +11,6 @@ from .._declaration.translation import Translation
 from .._errors import InputError, SolverError, UnboundedError
 from .._notes import Status
 from .._solvers.conic.backend import checked_solver
-from .._solvers.local.descent import refuse_unattained
 from .._solvers.search import Effort
 from .._solvers.task import Infeasible, Point
 from .._warnings import warn
@@ -80,7 +79,6 @@ def _attempt(translation: Translation, effort: Effort, warm: Point | None, memor
         optimum = translation.optimize(effort, warm)
     except Infeasible as failure:
         raise explain(translation, failure, effort.deadline) from None
-    refuse_unattained(optimum.task, optimum.outcome.point)
     result = assemble(translation, optimum)
     memory.point = optimum.outcome.point if translation.declaration.rate_table is None else None
     memory.is_proven, memory.is_lent = result.status == Status.OPTIMAL, False

@@ -114,7 +114,8 @@ def renumber(items: Iterable[Any]) -> None:
     Their numbers may belong to other objects in this process, and their caches still hold the old ones.
     """
     found = nodes(items)
-    for node in found + [dual for node in found for dual in vars(node).get("dual_variables", ())]:
+    found += [dual for node in found for dual in vars(node).get("dual_variables", ())]
+    for node in found:
         state = vars(node)
         for key in list(filter(_is_cache, state)):
             del state[key]
