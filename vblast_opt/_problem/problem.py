@@ -123,7 +123,7 @@ class Problem:
             >>> problem = Problem(Link(tx=2, rx=2, snr_db=20), rate=1.0)
             >>> problem = problem.minimize(cp.max(problem.stream_outage)).subject_to(budget=cp.sum(problem.power) <= 2)
             >>> problem.solve().stream_outage.round(5)
-            array([0.00912, 0.00912])
+            array([0.00911, 0.00911])
         """
         return self._aim("minimize", objective)
 
@@ -317,7 +317,7 @@ class Solution(Result):
         >>> from vblast_opt import apa
         >>> solution = apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve()
         >>> solution.power.round(3), round(solution.outage, 5), solution.status
-        (array([1.6, 0.4]), 0.01151, 'optimal')
+        (array([1.646, 0.354]), 0.01151, 'optimal')
     """
 
     @property

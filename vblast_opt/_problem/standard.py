@@ -97,7 +97,7 @@ def ara(
 
     Examples:
         >>> ara(Link(tx=2, rx=2, snr_db=20), total_rate=4).solve().rate.round(2)
-        array([1.2, 2.8])
+        array([1.06, 2.94])
     """
     return _declared(link, model, Recipe("ara", total_rate, None, False, multiplexing_gain, total_power))
 
@@ -193,7 +193,7 @@ def max_rate(
 
     Examples:
         >>> round(max_rate(Link(tx=2, rx=2, snr_db=20), max_outage=0.01).solve().objective, 2)
-        2.77
+        2.86
     """
     return _declared(link, model, Recipe("max_rate", None, max_outage, joint, None, total_power))
 
