@@ -14,6 +14,7 @@ from .relaxation import Relaxation, curve, times
 _MOST_STEPS = 24
 _TO_BOUNDARY = 0.99
 _SETTLED = 0.1  # a box stays open once its bound is known to this part of its distance from the target
+_CAUTION = 10.0
 _ROUNDING = 1e-12  # of the multipliers: every row has been scaled to about 1
 
 
@@ -47,8 +48,9 @@ def solve(relaxation: Relaxation, target: Floats) -> Solved:
         solved.bound[index[better]], solved.gradient[index[better]] = bound[better], pull[better]
         solved.s[index], solved.multipliers[index] = s, multipliers
 
-        bound, value = solved.bound[index], s[:, -1] + np.einsum("bi,bi->b", multipliers, values.clip(0))
-        going = (bound < target[index]) & ~(np.abs(value - bound) < _SETTLED * (target[index] - value))
+        # Multipliers that have yet to grow would understate what a broken row costs.
+        bound, value = solved.bound[index], s[:, -1] + _CAUTION * np.einsum("bi,bi->b", multipliers + 1, values.clip(0))
+        going = (bound < target[index]) & ~(value - bound < _SETTLED * (target[index] - value))
         going &= np.isfinite(priced)
         if not going.any() or step == _MOST_STEPS - 1:
             break

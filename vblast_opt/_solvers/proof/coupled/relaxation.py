@@ -136,8 +136,9 @@ def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], axes: A
         level_slopes[:, bounded, sums] = axes.width[:, sums]
     members = np.tile(np.where(outage.masks, 0.0, 2 * _ABSENT), (boxes, 1, 1))
     middles = members + (log_hazards + slopes.sum(axis=2) / 2)[:, None]
-    swing = np.abs(slopes).sum(axis=2)[np.arange(boxes)[:, None], middles.argmax(axis=2)] + level_slopes.sum(axis=2)
-    weight = 1 / (swing + np.abs(middles.max(axis=2) - levels) + _NARROWEST)
+    totals = np.logaddexp.reduce(middles, axis=2)
+    swing = np.abs(np.exp(middles - totals[:, :, None]) @ slopes).sum(axis=2) + level_slopes.sum(axis=2)
+    weight = 1 / (swing + np.abs(totals - levels) + _NARROWEST)
 
     matrix, limits = rows
     entries = matrix * (axes.high - axes.low)[:, None, :]
