@@ -10,9 +10,12 @@ from importlib import resources
 
 import numpy as np
 import pytest
+from scipy.special import lambertw
 
 import vblast_opt as vb
 from vblast_opt._files import problem_file
+from vblast_opt._files.reading.link_table import LINK_KEYS
+from vblast_opt._files.reading.statement import KEYS, NAMED_TABLES
 
 LINK = "--tx 4 --rx 4 --snr-db 20"
 ARA = f"solve ara {LINK} --total-rate 8"
@@ -45,7 +48,7 @@ def test_a_closed_pipe_is_quiet():
     os.close(reading)
     done = python("-m", "vblast_opt", "--version", stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
-    assert (done.returncode, done.stderr) == (1, b"")
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 def test_ctrl_c_is_quiet(run, monkeypatch):
@@ -135,6 +138,11 @@ def test_a_channel_flag_is_found_from_the_working_folder(run, write):
         (f"{ARA} --constraint cap:rate<=1", 1, "error: .*cap"),
         (f"solve custom {LINK} --power 1 --maximize sum(rate)", 1, "error: "),
         (f"solve arra {LINK}", 2, "Did you mean 'ara'"),
+        (f"solve arpa {LINK}", 2, "Did you mean 'apra'"),
+        (f"{ARA} --constraint power<=23dBm", 2, "needs a link with a budget.*--power-dbm"),
+        (f"{ARA} --gap 0.5dB", 2, "--gap-db"),
+        (f"{ARA} --trials 100", 2, "--simulate"),
+        (f"{ARA} --columns powr", 2, "Did you mean 'power'"),
         ("solve missing.toml", 2, "missing.toml: cannot be read"),
         ("solve script.py", 2, "run a Python script with python"),
         (f"solve ara {LINK}", 2, "give total_rate"),
@@ -219,6 +227,63 @@ def test_a_gap_in_decibels_is_not_taken_for_the_gap_to_prove(run):
     done = run("solve apa --tx 2 --rx 2 --snr-db 20 --total-rate 2 --gap 3")
     assert (done.status, done.out) == (2, "")
     assert "--gap-db" in done.err
+
+
+def test_a_loose_gap_is_doubted(run):
+    done = run("solve apa --tx 2 --rx 2 --snr-db 20 --total-rate 2 --gap 0.5")
+    assert done.status == 0
+    assert re.fullmatch("warning: .*--gap-db\n", done.err)
+
+
+def test_help_groups_the_flags_and_cites_no_equation(run):
+    out = run("solve --help").out
+    sections = dict(re.findall(r"(?m)^(\w[^\n]*):\n((?:  .*\n)+)", out))
+    assert "--pilots" in sections["The receiver"]
+    assert "--time-limit" in sections["Solving"]
+    assert max(len(re.findall("(?m)^  -", body)) for body in sections.values()) <= 12
+    assert "equation" not in out
+
+
+def test_every_key_of_a_file_and_keyword_of_a_link_is_a_flag(run):
+    flags = {flag.replace("-", "_") for flag in re.findall(r"(?m)^  --([\w-]+)", run("solve --help").out)}
+    assert {*LINK_KEYS, *KEYS} - flags == {"version", "title", "problem", "link", *NAMED_TABLES}
+    assert {field.name for field in dataclasses.fields(vb.Link)} - flags == {"channel"}
+
+
+def test_an_nr_table_with_no_unit_is_warned_of(run):
+    assert re.match("warning: .*unit", run(f"{ARA} --rate-table nr1").err)
+    assert run(f"{ARA} --rate-table nr1 --unit bit").err == ""
+
+
+def test_one_rayleigh_stream_in_physical_units_has_lamberts_best_rate(run):
+    budget = "--power-dbm 100mW --path-loss-db 100 --bandwidth-hz 10MHz --noise-figure-db 5"
+    answer = run(f"solve max_throughput --tx 1 --rx 1 {budget} --json").json()
+    snr = 0.1 / 1e10 / (1.380649e-23 * 290 * 1e7 * 10**0.5)
+    nats = lambertw(snr).real
+    assert (answer["power_unit"], answer["rate_unit"], answer["power"]) == ("W", "Mbit/s", [pytest.approx(0.1)])
+    assert answer["rate"] == [pytest.approx(10 * nats / math.log(2), rel=1e-6)]
+    assert answer["throughput"] == pytest.approx(answer["rate"][0] * math.exp(-math.expm1(nats) / snr), rel=1e-7)
+
+
+def test_an_snr_given_over_a_budget_moves_the_path_loss(run, gallery):
+    before, after = (run(f"solve --json {flag}", gallery / "urllc.toml").json()["link"] for flag in ("", "--snr-db 9"))
+    assert after["snr_db"] == pytest.approx(9)
+    assert after["path_loss_db"] == pytest.approx(before["path_loss_db"] + before["snr_db"] - 9)
+
+
+def test_solve_draws_each_plot_and_prints_the_chosen_columns(run, tmp_path):
+    done = run(f"{ARA} --columns rate --plot a.svg --plot b.png")
+    assert done.status == 0
+    assert re.search(r"(?m)^ *stream +rate[^\n]{0,12}$", done.out)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.svg", "b.png"]
+
+
+def test_solve_shows_a_simulation_beside_its_own_outage(run):
+    words = "solve apa --tx 3 --rx 3 --snr-db 10 --total-rate 2 --receiver mmse --no-cancel --simulate --trials 4e4"
+    answer = run(f"{words} --json").json()
+    simulation = answer["simulation"]
+    assert max(answer["stream_outage"]) < simulation["interval"][0] < sum(answer["stream_outage"])
+    assert f"{simulation['outage']:.3e}" in run(words).out
 
 
 def test_a_fit_outage_with_nothing_to_fit_is_not_ignored_silently(run):

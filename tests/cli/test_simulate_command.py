@@ -92,6 +92,26 @@ def test_another_receiver_is_not_held_to_the_prediction(run):
     assert data["interval"][1] < data["predicted"]["outage"]
 
 
+def test_the_links_own_receiver_is_solved_for_and_held_to_its_prediction(run):
+    for words in (f"{APA} --solve-for mmse", f"{APA} --rx 1 --receiver mmse"):
+        status, out, _ = run(f"{words} --snr-db 10 --json")
+        data = json.loads(out)
+        assert (status, data["receiver"], data["solution"]["link"]["receiver"]) == (0, "mmse", "mmse")
+        assert data["stream_outage"] == pytest.approx(data["predicted"]["stream_outage"], rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["design.json", "design"])
+def test_a_saved_solution_is_simulated_without_solving(run, monkeypatch, tmp_path, name):
+    solution = vb.apa(vb.Link(2, 2, 15), 2).solve()
+    vb.save_solution(solution, tmp_path / name)
+    monkeypatch.setattr(vb.Problem, "solve", pytest.fail)
+    status, out, _ = run("--trials 2e4 --json", tmp_path / name)
+    assert (status, json.loads(out)["outage"]) == (0, vb.simulate(solution.link, solution.power, 1, 20_000, 0).outage)
+    status, _, err = run("--snr-db 20", tmp_path / name)
+    assert status == 2
+    assert "--snr-db does not apply" in err
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

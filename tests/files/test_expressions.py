@@ -23,7 +23,7 @@ p = cp.Parameter(name="p", nonneg=True, value=1.5)
 
 
 def scope(**more):
-    return Scope({"x": x, "m": m, "p": p, "tx": 4, "wide": np.ones(512), **more}, "nat")
+    return Scope({"x": x, "m": m, "p": p, "tx": 4, "wide": np.ones(512), **more})
 
 
 VALUES = {
@@ -59,6 +59,9 @@ VALUES = {
     "log(x) + ln(x) + log2(x) + log10(x) + log1p(x)": 2 * np.log(X) + np.log2(X) + np.log10(X) + np.log(1 + X),
     "exp(x) + xexp(x) + logistic(x) + entr(x)": np.exp(X) * (1 + X) + np.log(1 + np.exp(X)) - X * np.log(X),
     "kl_div(x, 2) + rel_entr(x, 2)": 2 * X * np.log(X / 2) - X + 2,
+    "diag(x) @ x + diag(vstack(m, m))": X**2 + [1, 1.5, 2, 6],
+    "dbm(20) + dbm(p)": 0.1 + 10**-2.85,
+    "minimum(x, 2 * [0.5, inf, ∞, 1])": [0.5, 2, 1.25, 2],
     "huber(x, 2)": [0.25, 4, 1.5625, 8],
     "from_db(3) + from_db(p)": 10**0.3 + 10**0.15,
     "max(x) + min(x) + mean(x) + ptp(x)": 3.5 + 6.75 / 4 + 2.5,
@@ -109,7 +112,7 @@ def test_every_function_has_a_known_value():
         ("maximum(x, 0,5) <= 1", "decimal comma"),
         ("x <= 3 dB", "from_db"),
         ("x <= 2 p", r"product with \*"),
-        ("x <= 1 bit/s/Hz", "disagrees with the link's unit"),
+        ("x <= inf - inf", "undefined"),
         ("x <= [1, 2]", "a list of 4 and a list of 2"),
         ("wdie <= 1", "Did you mean 'wide'"),
         ("sume(x) <= 1", "Did you mean 'sum'"),
@@ -233,6 +236,7 @@ ONLY_IN_PYTHON = [
     cp.geo_mean(x, [0.1234567, 0.3, 0.2, 0.4]),
     cp.vdot(x, X),
     cp.tv(x),
+    cp.huber(x, p),
     cp.outer(x, X),
     cp.square(cp.ptp(x)),
     cp.quad_form(x, cp.psd_wrap(np.eye(4))),
@@ -256,13 +260,14 @@ def test_an_exponent_that_cvxpy_rounds_is_written_as_it_is_solved():
 def test_constraints_are_written_as_a_person_would():
     assert written_and_read(x[0] >= 0.5) == "x[0] >= 0.5"
     assert written_and_read(cp.sum(x[:2]) - 2 * p <= 1e-7) == "sum(x[:2]) - 2 * p <= 1e-7"
+    assert written_and_read(x <= np.array([1, np.inf, 2, 3])) == "x <= [1, inf, 2, 3]"
     assert written_and_read(x == 1) == "x == 1"
     assert written_and_read(cp.NonNeg(x)) == "x >= 0"
 
 
 @pytest.mark.parametrize(
     ("item", "cause"),
-    [(cp.lambda_max(m[:, :2]), "atom lambda_max"), (cp.SOC(x[0], x), "SOC constraint"), (x <= np.inf, "infinite")],
+    [(cp.lambda_max(m[:, :2]), "atom lambda_max"), (cp.SOC(x[0], x), "SOC constraint")],
 )
 def test_what_the_language_cannot_state_is_named(item, cause):
     with pytest.raises(InputError, match=cause):

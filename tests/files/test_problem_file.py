@@ -84,13 +84,19 @@ REFUSED = {
     "link.snr_db: must be a plain number, not '20 dBm'": edited("= 20", '= "20 dBm"'),
     "link.snr_db: 10000 looks like a linear ratio, which would be 40 dB": edited("= 20", "= 10000"),
     "link.snr_db: .*finite": edited("= 20", "= nan"),
-    "link.snr_db is missing": edited("snr_db = 20\n", ""),
-    "link: tx is missing": edited("tx = 4\n", ""),
+    "link: snr_db is missing; give it, or a budget": edited("snr_db = 20\n", ""),
+    "link.tx is missing": edited("tx = 4\n", ""),
     "link.tx: .*whole number": edited("tx = 4", "tx = 3.5"),
     "link.tx: .*number, not True": edited("tx = 4", "tx = true"),
     "link: rx must be at least tx": edited("rx = 4", "rx = 3"),
     "link: tx must be at most": edited("tx = 4", "tx = 1e9"),
     "link: block does not apply .* goes with profile": edited("tx = 4", "tx = 4\nblock = 4"),
+    "link: rician_k does not apply to a link given by shapes": edited("tx = 4", "shapes = [1, 2]\nrician_k = 1"),
+    "link: give block for an equaliser, or .* subcarriers": edited("tx = 4", "profile_db = [0, -3]"),
+    "link.receiver: .*Did you mean 'mmse'": edited("tx = 4", "tx = 4\nreceiver = 'mse'"),
+    "bler needs a rate_table": "bler = 'curves.csv'\n" + CLEAN,
+    "no key 'curves'": "curves = 1\n" + CLEAN,
+    r"move pilots to the \[link\]": CLEAN + "pilots = 2\n",
     "link: tx = 4 disagrees with shapes": edited("gains_db = [0, -1.5, -3, 0]", "shapes = [1, 2]"),
     "no key 'snr'. Did you mean 'snr_db'": edited("snr_db", "snr"),
     "no key 'constraint'. Did you mean 'constraints'": edited("[constraints]", "[constraint]"),
@@ -211,6 +217,16 @@ def test_an_override_replaces_the_other_way_to_give_the_rate(gallery):
             "tx = 2\nrx = 2\ntx_correlation = [[1, '0.3+0.4j'], ['0.3 − 0.4i', 1]]",
             lambda: vb.Link(2, 2, 9, tx_correlation=[[1, 0.3 + 0.4j], [0.3 - 0.4j, 1]]),
         ),
+        (
+            "tx = 3\nrx = 2\nreceiver = 'MMSE'\ncancel = no\ninterferers_db = [3, '0 dB']\ncsi_error = '-20 dB'",
+            lambda: vb.Link(3, 2, 9, receiver="mmse", cancel=False, interferers_db=[3, 0], csi_error=0.01),
+        ),
+        ("tx = 1\nrx = 2\ncsi_error = 1 %", lambda: vb.Link(1, 2, 9, csi_error=0.01)),
+        ("tx = 1\nrx = 2\npilots = 4\ncodeword_length = 1e2", lambda: vb.Link(1, 2, 9, pilots=4, codeword_length=100)),
+        (
+            "tx = 2\nrx = 2\nprofile_db = [0, -3]\nsubcarriers = 8\ndraws = 5000",
+            lambda: vb.Link.ofdm(2, 2, 9, profile_db=[0, -3], subcarriers=8, draws=5000),
+        ),
         ("shapes = [1.5, 2.5]\ngains_db = [0, -3]", lambda: vb.Link.from_shapes([1.5, 2.5], 9, gains_db=[0, -3])),
         ("profile = [3, 1]\nblock = 4", lambda: vb.Link.equalizer([0.75, 0.25], 4, 9)),
         ("profile_db = [0, -3]\nblock = 4", lambda: vb.Link.equalizer(profile_db=[0, -3], block=4, snr_db=9)),
@@ -231,10 +247,45 @@ def test_a_channel_file_is_found_from_the_problem_file(write, tmp_path, path):
     assert vb.load_problem(file).link == vb.Link.from_channels(h, 9, normalize=False, tail=0.1)
 
 
+def test_a_wideband_channel_file(write, tmp_path):
+    h = np.random.default_rng(0).standard_normal((500, 6, 3, 4)).view(complex)
+    np.save(tmp_path / "h.npy", h.transpose(1, 2, 3, 0))
+    keys = "channels = 'h.npy'\naxes = 'subcarrier, rx, tx, ...'\nwideband = true\nreceiver = 'mmse'\nsnr_db = 9"
+    link = read_problem_file(write(f"problem = 'apa'\ntotal_rate = 1\n[link]\n{keys}")).link
+    assert link == vb.Link.from_channels(h, 9, wideband=True, receiver="mmse")
+
+
+def test_the_words_of_later_releases_stay_free_for_a_files_own_names(write):
+    own = CUSTOM.replace("price", "pilots").replace("share", "total_power").replace("peak", "log_success")
+    solution, expected = (vb.load_problem(write(text)).solve() for text in (own, CUSTOM))
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-9)
+    assert solution.link == expected.link
+
+
+def test_infinity_is_no_bound(write):
+    base = "problem = 'apa'\ntotal_rate = 8\n[link]\ntx = 4\nrx = 4\nsnr_db = 20\n[constraints]\n"
+    expected = vb.load_problem(write(base + "cap = 'power[0] <= 1.5'")).solve().outage
+    for cap in ("'power <= [1.5, inf, inf, ∞]'", "'power <= caps'\n[parameters]\ncaps = [1.5, inf, inf, 'inf']"):
+        source = read_problem_file(write(f"{base}cap = {cap}"))
+        assert read_problem_file(write(source.text)).solve().outage == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_title_and_the_labels_reach_a_sweep_and_are_saved(write, tmp_path):
+    labelled = CUSTOM.replace("price = 0.5", "price = { value = 0.5, label = 'price in €' }")
+    problem = vb.load_problem(write(f"title = 'Peak pricing'\n{labelled}"))
+    vb.save_solution(problem.solve(), tmp_path / "saved.json")
+    for declared in (problem, vb.load_solution(tmp_path / "saved.json").problem):
+        result = vb.sweep(declared, price=[0.5, 2])
+        assert (result.attrs["title"], result.price.long_name) == ("Peak pricing", "price in €")
+        assert result.objective[0] < result.objective[1]
+
+
 KEYS = ["problem", "total_rate", "minimize", "rate", "rate_table", "joint", "version", "link", "link.tx", "link.order"]
 KEYS += ["link.gains_db", "link.tx_correlation", "link.shapes", "link.unit", "link.channels", "link.axes"]
+KEYS += ["link.power_dbm", "link.bandwidth_hz", "link.csi_error", "link.receiver", "link.subcarriers", "bler"]
 KEYS += ["parameters.price", "constants.weights", "variables.peak", "variables.peak.size", "constraints.system"]
 SCALARS = st.sampled_from(["1", "-1", "0", "2.5", "inf", "true", "''", "'tx'", "'apa'", "'1j'", "'[1]'", "2026-01-01"])
+SCALARS |= st.sampled_from(["'-3 dBm'", "'[1, [2]] mW'", "'inf MHz'", "'1e308 GHz'", "'5 %'", "'-(2 W)'", "'2 bit'"])
 TOML_VALUES = st.recursive(
     SCALARS,
     lambda inner: st.lists(inner, max_size=3).map(lambda v: f"[{', '.join(v)}]") | inner.map("{{ value = {} }}".format),

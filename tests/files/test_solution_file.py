@@ -43,7 +43,29 @@ def measured():
     return vb.ara(vb.Link.from_channels(h, 10, order=[1, 0]), total_rate=3)
 
 
+def with_a_diagonal_variable():
+    problem = vb.min_power(LINK, 4, 1e-3)
+    problem.subject_to(huber=cp.sum(cp.huber(problem.power, 2)) <= 50, caps=problem.power <= [np.inf, 9, np.inf])
+    return problem.subject_to(tie=problem.power == cp.diag(cp.Variable((3, 3), diag=True, name="matrix")))
+
+
+def with_the_outage_as_a_term():
+    problem = vb.Problem(LINK, power=1)
+    return problem.maximize(cp.sum(cp.log(problem.rate)) + 3 * problem.log_success)
+
+
+BUDGET = vb.Link.from_budget(2, 3, power_dbm=23, path_loss_db=[100, 103], bandwidth_hz=20e6, noise_figure_db=7)
+CURVES = {"mcs": [4, 4, 12, 12], "snr_db": [-3, 0, 3, 6], "bler": [1, 1e-4, 0.9, 1e-3]}
 PROBLEMS = {
+    "diagonal, huber, infinity": with_a_diagonal_variable,
+    "log_success": with_the_outage_as_a_term,
+    "budget": lambda: vb.apa(BUDGET, 60, total_power=0.1),
+    "uniform": lambda: vb.uniform(BUDGET, 60).restrict_rates("nr2"),
+    "throughput": lambda: vb.max_throughput(BUDGET, True, 0.1, total_power=cp.Parameter(name="supply", value=0.3)),
+    "BLER curves": lambda: vb.max_throughput(BUDGET).restrict_rates("nr1", bler=CURVES),
+    "receiver": lambda: vb.apa(vb.Link(3, 2, 15, receiver="mmse", cancel=False, interferers_db=[0], pilots=8), 1),
+    "short codewords": lambda: vb.apa(vb.Link(2, 2, 20, csi_error=0.01, codeword_length=100), 2),
+    "OFDM": lambda: vb.apa(vb.Link.ofdm(2, 2, 10, profile_db=[0, -3], subcarriers=4, draws=2000), 3),
     "own terms": with_own_terms,
     "parameter": with_a_parameter_for_its_rate,
     "worst stream": worst_stream,
@@ -67,6 +89,7 @@ def test_a_solution_comes_back_whole_and_solves_again(tmp_path, declare):
         before, after = getattr(solution, name), getattr(loaded, name)
         assert isinstance(after, type(before)) or isinstance(before, float), name
         np.testing.assert_equal(*(dict(v) if isinstance(v, Mapping) else v for v in (after, before)), err_msg=name)
+    assert list(map(vars, loaded.notes)) == list(map(vars, solution.notes))
     assert str(loaded) == str(solution)
     again = loaded.problem.solve(gap=None)
     assert (again.objective, again.log_outage) == pytest.approx((solution.objective, solution.log_outage), rel=1e-7)
@@ -85,9 +108,9 @@ def test_a_parameter_is_saved_as_it_was_when_solved(tmp_path):
 
 def test_what_cannot_be_stated_is_named_and_the_old_file_is_kept(write):
     problem = vb.apa(LINK, 4)
-    problem.subject_to(odd=cp.sum(cp.diag(problem.power)) <= 2.5)
+    problem.subject_to(odd=cp.sum(cp.convolve([1, 2], problem.power)) <= 7.5)
     old = write("old", "saved.json")
-    with pytest.raises(vb.InputError, match=r"cannot save .* the constraint 'odd'.* atom diag"):
+    with pytest.raises(vb.InputError, match=r"cannot save .* the constraint 'odd'.* atom convolve"):
         vb.save_solution(problem.solve(), old)
     assert old.read_text() == "old"
 
@@ -100,10 +123,25 @@ def test_files_of_version_1_keep_loading():
         assert solution.power == pytest.approx(saved.power, rel=1e-4)
 
 
+def test_a_file_of_version_1_is_saved_again_as_version_2_with_nothing_lost(tmp_path):
+    old = json.loads((DATA / "solution_v1.json").read_text())
+    vb.save_solution(vb.load_solution(DATA / "solution_v1.json"), tmp_path / "saved.json")
+    new = json.loads((tmp_path / "saved.json").read_text())
+    assert (old["version"], new["version"]) == (1, 2)
+    for part in ("link", "solution"):
+        assert {key: new[part][key] for key in old[part]} == old[part]
+    assert vb.load_solution(tmp_path / "saved.json").problem.solve().objective == pytest.approx(
+        old["solution"]["objective"], rel=1e-6
+    )
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda data: data.update(version=2, more=1), "version 2.*update vblast-opt"),
+        (lambda data: data.update(version=3, more=1), "version 3.*update vblast-opt"),
+        (lambda data: data.update(version=2), "bler is missing"),
+        (lambda data: data.update(bler={"mcs": []}), "bler: the BLER curves must be"),
+        (lambda data: data["problem"].update(bler="/curves.csv"), "problem: must be a JSON object"),
         (lambda data: data.pop("format"), "not a saved solution"),
         (lambda data: data.pop("problem"), "problem is missing"),
         (lambda data: data.update(problem=[]), "problem: must be a JSON object"),

@@ -14,10 +14,12 @@ import typer
 from .._errors import InputError, VBlastError, VBlastWarning
 from .._version import __version__
 from . import commands
+from .help import TopicalCommand
 from .terminal import spell_out_unprintable_signs, tell
 
-DONE, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_LISTED_FIRST = ("new", "solve", "report", "sweep", "simulate")
+DONE, UNSOLVED, BAD_INPUT = 0, 1, 2
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_LISTED_FIRST = ("new", "solve", "report", "sweep", "required_snr", "simulate")
 
 
 def _show_version(asked: bool) -> None:
@@ -48,7 +50,10 @@ def build_app() -> typer.Typer:
     )
     found = [module.name for module in pkgutil.iter_modules(commands.__path__) if not module.name.startswith("_")]
     for name in sorted(found, key=lambda name: (*_LISTED_FIRST, name).index(name)):
-        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        command = import_module(f"{commands.__name__}.{name}").command
+        app.command(name.replace("_", "-"), cls=TopicalCommand)(command)
+        if "_" in name:
+            app.command(name, cls=TopicalCommand, hidden=True)(command)
     return app
 
 
@@ -65,7 +70,7 @@ def _plain_warnings() -> Iterator[None]:
             shown.add(str(message))
             tell(f"warning: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings():  # safe here alone: the command owns its process, and no thread has started
         warnings.simplefilter("always", VBlastWarning)
         warnings.showwarning = show
         yield
@@ -75,7 +80,8 @@ def _run(arguments: Sequence[str] | None) -> int:
     try:
         typer.main.get_command(build_app()).main(arguments, prog_name="vblast-opt")
     except SystemExit as stop:
-        return int(stop.code or DONE)
+        # Typer turns a closed pipe into a plain failure.
+        return PIPE_CLOSED if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or DONE)
     except VBlastError as error:
         tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InputError) else UNSOLVED
@@ -103,8 +109,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):
-            tell(f"error: {error}")
         _drop_unwritable_output()
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        tell(f"error: {error}")
         return UNSOLVED
     return status

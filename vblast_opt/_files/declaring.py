@@ -9,25 +9,32 @@ import numpy as np
 
 from .._errors import InputError
 from .._link.link import Link, checked_link
+from .._link.parts import parts_of
 from .._problem import standard
-from .._problem.problem import Problem
+from .._problem.problem import Problem, labelled
 from .._reading import located
 from .expressions.build import MAX_ENTRIES, Scope
+from .expressions.dimensions import Dimensions
 from .expressions.functions import plain
 from .expressions.tokens import excerpt
 from .expressions.tree import Node
 from .reading import values
-from .reading.statement import RECIPE_KEYS, Statement, Variable
+from .reading.statement import RECIPE_KEYS, TERMS, Statement, VariableEntry
+
+_MEASURES = {"total_power": "power", "power": "power", "total_rate": "rate", "rate": "rate", "rate_table": "rate"}
+_MEASURES["max_outage"] = "outage"
 
 
 def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> Problem:
     """`overrides` holds other values for the statement's parameters, its `model` and its problem's own keys."""
-    scope = Scope({"tx": checked_link(link).tx, "rx": link.rx, **statement.constants}, link.unit)
-    for name, parameter in statement.parameters.items():
+    scope = Scope({"tx": checked_link(link).tx, "rx": link.rx, **statement.constants})
+    _check_units(statement, link)
+    for name, entry in statement.parameters.items():
         with located(f"parameters.{name}"):
-            scope.names[name] = _parameter(parameter.label or name, overrides.get(name, parameter.value))
-    problem = _bare_problem(statement, link, overrides, scope)
-    scope.names |= {name: getattr(problem, name) for name in ("power", "rate", "outage", "stream_outage")}
+            scope.names[name] = _parameter(entry.label or name, overrides.get(name, entry.value))
+    keywords = {key: value for key, value in overrides.items() if key not in statement.parameters}
+    problem = _bare_problem(statement, link, keywords, scope)
+    scope.names = {name: getattr(problem, name) for name in TERMS} | scope.names
     scope.names |= _variables(statement.variables, link.tx)
     for sense in ("minimize", "maximize"):
         if objective := getattr(statement, sense):
@@ -36,11 +43,22 @@ def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> P
     for name, comparison in statement.constraints.items():
         with located(f"constraints.{excerpt(name)}"):
             problem.subject_to(**scope.constraints(name, comparison))
-    if statement.rate_table is not None:
+    if (table := statement.rate_table) is not None:
         with located("rate_table"):
-            table = statement.rate_table
-            problem.restrict_rates(table if isinstance(table, str) else plain("it", scope.value(table)).tolist())
-    return problem
+            rates = table if isinstance(table, str) else plain("it", scope.value(table)).tolist()
+            problem.restrict_rates(rates, statement.curves)
+    keys = {name: entry.label for name, entry in statement.parameters.items() if entry.label}
+    return labelled(problem, statement.title, keys)
+
+
+def _check_units(statement: Statement, link: Link) -> None:
+    declared = {name: statement.units.get(name) for name in (*statement.constants, *statement.parameters)}
+    dimensions = Dimensions(parts_of(link).units.rate_unit, declared)
+    constraints = {f"constraints.{excerpt(name)}": node for name, node in statement.constraints.items()}
+    for key, node in (statement.given() | constraints).items():
+        if isinstance(node, Node):
+            with located(key):
+                dimensions.check(node, _MEASURES.get(key))
 
 
 def _bare_problem(statement: Statement, link: Link, overrides: Mapping[str, Any], scope: Scope) -> Problem:
@@ -59,20 +77,24 @@ def _bare_problem(statement: Statement, link: Link, overrides: Mapping[str, Any]
 
 def _parameter(name: str, value: Any) -> cp.Parameter:
     """Its sign is that of its value, which lets it multiply a convex term."""
-    array = np.array(values.numbers(value.tolist() if isinstance(value, np.ndarray | np.generic) else value))
+    if isinstance(value, cp.Parameter):
+        return value
+    array = np.array(values.amount(value.tolist() if isinstance(value, np.ndarray | np.generic) else value).numbers)
     sign = {"nonneg": True} if (array >= 0).all() else {"nonpos": True} if (array <= 0).all() else {}
     return cp.Parameter(array.shape, name=name, value=array, **sign)
 
 
-def _variables(declared: Mapping[str, Variable], streams: int) -> dict[str, cp.Variable]:
+def _variables(declared: Mapping[str, VariableEntry], streams: int) -> dict[str, cp.Variable]:
     variables, entries = {}, 0
-    for name, variable in declared.items():
-        shape = variable.shape(streams)
+    for name, entry in declared.items():
+        shape = entry.shape(streams)
         entries += math.prod(shape)
         if len(shape) > 2 or entries > MAX_ENTRIES:
             raise InputError(f"variables.{name}: variables have at most 2 axes each, and {MAX_ENTRIES} entries in all")
-        if variable.nonneg and variable.nonpos:
+        attributes = {key: True for key in ("nonneg", "nonpos", "diag") if getattr(entry, key)}
+        if entry.nonneg and entry.nonpos:
             raise InputError(f"variables.{name}: give nonneg or nonpos, not both")
-        sign = {key: True for key in ("nonneg", "nonpos") if getattr(variable, key)}
-        variables[name] = cp.Variable(shape, name=variable.label or name, **sign)
+        if entry.diag and not (len(shape) == 2 and shape[0] == shape[1]):
+            raise InputError(f'variables.{name}: a diagonal matrix is square, as in size = ["tx", "tx"]')
+        variables[name] = cp.Variable(shape, name=entry.label or name, **attributes)
     return variables

@@ -1,7 +1,6 @@
 """Problem files: a problem stated in TOML."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,22 +9,28 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from .. import _validation as validation
-from .._errors import InputError, VBlastWarning
-from .._link.link import Link
+from .._errors import InputError
+from .._link.bler_files import read_bler
+from .._link.budget import BUDGET_FIELDS
+from .._link.link import Link, changed
 from .._reading import checked_path, located, read_text
+from .._warnings import warn
 from .atomic import check_writable
+from .reading import values
 from .reading.link_table import BEST
-from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement, read_statement, tidied, unit_of_rates
+from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement, check_place, read_statement, tidied, unit_of_rates
 from .reading.toml import parse_toml
-from .reading.values import plain_word
 
 if TYPE_CHECKING:
-    from .._problem.problem import Problem
-    from .._results.solution import Solution
+    from .._problem.problem import Problem, Solution
 
 MAX_BYTES = 2**20
-_NOT_TOML = {".py": "run a Python script with python", ".json": "read a saved solution with load_solution"}
-_ALTERNATIVES = {"total_rate": "multiplexing_gain", "minimize": "maximize"}
+_ORDINARY_SNR_DB = 20
+_NOT_TOML = {
+    ".py": "run a Python script with python",
+    ".json": "read a saved solution with load_solution, or give it to `simulate`",
+}
+_ALTERNATIVES = {"total_rate": "multiplexing_gain", "minimize": "maximize", "csi_error": "pilots"}
 _ALTERNATIVES |= {second: first for first, second in _ALTERNATIVES.items()}
 
 
@@ -36,7 +41,12 @@ class ProblemFile:
     statement: Statement
     link: Link
     origin: str | None = None
-    channel_path: Path | None = None
+    inputs: tuple[Path, ...] = ()
+    """The files of channels and of BLER curves that it reads."""
+
+    @property
+    def channel_path(self) -> Path | None:
+        return next(iter(self.inputs), None)
 
     @property
     def title(self) -> str | None:
@@ -45,6 +55,10 @@ class ProblemFile:
     @property
     def parameters(self) -> dict[str, Any]:
         return {name: parameter.value for name, parameter in self.statement.parameters.items()}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {name: parameter.label or name for name, parameter in self.statement.parameters.items()}
 
     @property
     def overridable(self) -> tuple[str, ...]:
@@ -83,7 +97,7 @@ class ProblemFile:
 
     def check_outputs(self, *paths: Path | None) -> None:
         """Refuse, before any long work, a path that cannot be written or that would lose an input or an output."""
-        taken = {Path(os.path.realpath(path)) for path in (self.origin, self.channel_path) if path}
+        taken = {Path(os.path.realpath(path)) for path in (self.origin, *self.inputs) if path}
         for path in filter(None, paths):
             target = check_writable(path)
             if target in taken:
@@ -98,56 +112,121 @@ def _best_order(problem: "Problem", **options: Any) -> "Solution":
 
 
 def load_problem(path: str | os.PathLike[str]) -> "Problem":
-    """The problem that a TOML file states. Its expressions are parsed, never executed."""
+    """Read a problem from a TOML file. Its expressions are parsed, never executed.
+
+    Args:
+        path: The problem file. The files of channels and BLER curves that it names are looked for from its folder.
+
+    Returns:
+        The problem, to solve, sweep or extend. If the file says `order = "best"`, the decoding orders are searched
+        first, and the problem's link has the best one.
+
+    Raises:
+        InputError: If the file cannot be read or breaks a rule. The message names the key and the cause.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "link.toml")
+        ...     _ = path.write_text('problem = "apa"\\ntotal_rate = 2\\nlink = { tx = 2, rx = 2, snr_db = 20 }')
+        ...     problem = load_problem(path)
+        >>> round(problem.solve().outage, 5)
+        0.01151
+    """
     source = read_problem_file(path)
     return source.declare(source.link)
 
 
-def read_problem_file(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> ProblemFile:
+def read_problem_file(
+    path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None, needs_snr: bool = True
+) -> ProblemFile:
     """`changes` has the layout of a file, and is laid over this one."""
     file = checked_path(path)
     with located(str(file)):
         if advice := _NOT_TOML.get(file.suffix.lower()):
             raise InputError(f"a problem file is TOML; {advice}")
-        return _checked(parse_toml(read_text(file, MAX_BYTES)), changes or {}, file)
+        return _checked(parse_toml(read_text(file, MAX_BYTES)), changes or {}, file, needs_snr)
 
 
-def open_problem(target: str, changes: Mapping[str, Any]) -> ProblemFile:
-    """`target` is a file, the name of a standard problem, or "custom"."""
+def open_problem(target: str, changes: Mapping[str, Any], needs_snr: bool = True) -> ProblemFile:
+    """`target` is a file, the name of a standard problem, or "custom". A link that needs no SNR is lent one."""
     names = [name or "custom" for name in RECIPE_KEYS]
-    word = plain_word(target)
+    word = values.plain_word(target)
     if word in names:
-        return _checked({} if word == "custom" else {"problem": word}, changes, None)
+        return _checked({} if word == "custom" else {"problem": word}, changes, None, needs_snr)
     if not os.path.lexists(target) and not Path(target).suffix:
         hint = validation.suggestion(target, names)
         if os.path.isfile(f"{target}.toml"):
             hint = f" Did you mean {target}.toml?"
         raise InputError(f"{target!r} is neither a file nor one of {', '.join(names)}.{hint}")
-    return read_problem_file(target, changes)
+    return read_problem_file(target, changes, needs_snr)
 
 
-def _checked(document: Mapping[str, Any], changes: Mapping[str, Any], file: Path | None) -> ProblemFile:
+def _checked(
+    document: Mapping[str, Any], changes: Mapping[str, Any], file: Path | None, needs_snr: bool
+) -> ProblemFile:
     base, changes = tidied(document), tidied(changes)
     merged = _laid_over(base, changes)
+    has_budget = merged["link"].keys() & BUDGET_FIELDS
+    if not (needs_snr or has_budget):
+        merged["link"].setdefault("snr_db", _ORDINARY_SNR_DB)
+    # Given over a file's budget, an SNR moves its path loss.
+    moves_loss = base["link"].keys() & BUDGET_FIELDS and changes["link"].keys() & {"snr_db", "path_loss_db"} == {
+        "snr_db"
+    }
+    snr_db = merged["link"].pop("snr_db") if moves_loss else None
     # A flag does not change the unit of a file's other rates unless it is --unit.
     unit = unit_of_rates(base) or (unit_of_rates(changes) and ("nat" if file else unit_of_rates(changes)))
-    if unit:
+    if unit and not has_budget:
         merged["link"].setdefault("unit", unit)
     statement = read_statement(merged)
     assert statement.link
+    _check_all_are_used(statement, base, changes)
+
+    folder = file.parent if file and "channels" not in changes["link"] else Path()
+    with located("link"):
+        link = statement.link.build(folder)
+        if snr_db is not None:
+            link = changed(link, snr_db=values.decibels(snr_db))
+            moved = statement.link.model_copy(update={"path_loss_db": link.path_loss_db})
+            statement = statement.model_copy(update={"link": moved})
+    inputs = [statement.link and statement.link.channel_path(folder)]
+    if statement.bler:
+        inputs.append(
+            path := values.found_from(file.parent if file and "bler" not in changes else Path(), statement.bler)
+        )
+        statement = statement.model_copy(update={"curves": read_bler(path, statement.block_size)})
+    return ProblemFile(statement, link, str(file) if file else None, tuple(filter(None, inputs)))
+
+
+def _check_all_are_used(statement: Statement, base: dict[str, Any], changes: dict[str, Any]) -> None:
     for key in statement.unused():
         table, _, name = key.partition(".")
         if name in changes[table] and name not in base[table]:
             raise InputError(f"no expression uses the parameter {name!r}.{validation.suggestion(name, base[table])}")
-        warnings.warn(f"{key} is declared, but no expression uses it", VBlastWarning, stacklevel=4)
-    folder = file.parent if file and "channels" not in changes["link"] else Path()
-    with located("link"):
-        link = statement.link.build(folder)
-    return ProblemFile(statement, link, str(file) if file else None, statement.link.channel_path(folder))
+        try:
+            check_place(name, table)
+            warn(f"{key} is declared, but no expression uses it")
+        except InputError as advice:
+            warn(f"{key} is declared, but no expression uses it, so it has no effect ({advice})")
 
 
 def _laid_over(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     for name in base["constraints"].keys() & changes["constraints"].keys():
         raise InputError(f"there is already a constraint named {name!r}")
     kept = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
-    return kept | changes | {table: base[table] | changes[table] for table in ("link", *NAMED_TABLES)}
+    tables = {table: base[table] | changes[table] for table in NAMED_TABLES}
+    for name in base["parameters"].keys() & changes["parameters"].keys():
+        with located(f"parameters.{name}"):
+            tables["parameters"][name] = _reset(name, base["parameters"][name], changes["parameters"][name])
+    link = {key: value for key, value in base["link"].items() if _ALTERNATIVES.get(key) not in changes["link"]}
+    return kept | changes | tables | {"link": link | changes["link"]}
+
+
+def _reset(name: str, entry: Any, value: Any) -> dict[str, Any]:
+    """A parameter with another value. It keeps its label."""
+    entry = {values.plain_word(key): v for key, v in entry.items()} if isinstance(entry, Mapping) else {"value": entry}
+    unit = values.amount(entry.get("value", value)).unit
+    if unit and unit.name != unit.base and not values.amount(value).unit:
+        warn(f"the file gives {name} in {unit.name}, but a number with no unit, such as {value}, is in {unit.base}")
+    return entry | {"value": value}

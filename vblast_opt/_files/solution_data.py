@@ -13,46 +13,62 @@ from .. import _validation as validation
 from .._declaration.declaration import Declaration
 from .._errors import InputError
 from .._link.link_data import link_to_data
-from .._results.solution import Solution
+from .._link.parts import parts_of
+from .._notes import Note, Topic
+from .._problem.problem import Solution
 
 _FIELDS = {field.name: field for field in fields(Solution) if field.name != "link" and field.name[0] != "_"}
 _SAVED_AS: dict[Any, Any] = {
     validation.Floats: list[float],
     Mapping[str, Any]: dict[str, float | list[float] | list[list[float]]],
+    tuple[Note, ...]: tuple[str, ...],
 }
 
 
 def solution_to_data(solution: Solution) -> dict[str, Any]:
     """Every field and derived value, for other programs to read: None stands for what is not finite."""
-    values = {name: as_json_data(getattr(solution, name)) for name in (*_FIELDS, "active", "ber")}
-    return values | {"link": link_to_data(solution.link, samples=False)}
+    values = {name: as_json_data(getattr(solution, name)) for name in (*_FIELDS, "active", "ber", "throughput")}
+    units = parts_of(solution.link).units
+    return values | {
+        "power_unit": units.power_unit,
+        "rate_unit": units.rate_unit,
+        "link": link_to_data(solution.link, samples=False),
+    }
 
 
 def results_to_data(solution: Solution) -> dict[str, Any]:
     """The fields other than the link, with nothing lost: "inf", "-inf" and "nan" are text."""
-    return {name: as_json_data(getattr(solution, name), str) for name in _FIELDS}
+    kinds = [[note.topic, note.is_trouble] for note in solution.notes]
+    return {name: as_json_data(getattr(solution, name), str) for name in _FIELDS} | {"note_kinds": kinds}
 
 
 def solution_from_data(results: Any, declaration: Declaration) -> Solution:
     if not isinstance(results, dict):
         raise InputError("solution must be a JSON object")
-    validation.known_keys("solution", results, _FIELDS)
+    validation.known_keys("solution", results, (*_FIELDS, "note_kinds"))
     hints, values, streams = get_type_hints(Solution), {}, declaration.link.tx
     for name, field in _FIELDS.items():
         if name not in results:
             if field.default is MISSING and field.default_factory is MISSING:
                 raise InputError(f"solution.{name} is missing")
             continue
-        try:
-            values[name] = TypeAdapter(_SAVED_AS.get(hints[name], hints[name])).validate_python(results[name])
-        except ValidationError as error:
-            raise InputError(f"solution.{name}: {error.errors()[0]['msg']}") from None
+        values[name] = _checked(name, results[name], _SAVED_AS.get(hints[name], hints[name]))
         if (hints[name] == validation.Floats or (name == "mcs" and values[name])) and len(values[name]) != streams:
             raise InputError(f"solution.{name} has {len(values[name])} entries, but the link has {streams} streams")
+    kinds = _checked("note_kinds", results.get("note_kinds", []), list[tuple[Topic, bool]])
+    notes = values.get("notes", ())
+    values["notes"] = [Note(text, *kind) for text, kind in zip(notes, kinds + [()] * len(notes), strict=False)]
     try:
         return Solution(link=declaration.link, _declaration=declaration, **values)
     except ValueError:
         raise InputError("solution holds a matrix whose rows differ in length") from None
+
+
+def _checked(name: str, value: Any, kind: Any) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"solution.{name}: {error.errors()[0]['msg']}") from None
 
 
 def json_text(data: Any) -> str:

@@ -3,39 +3,67 @@
 import json
 import math
 import os
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
 from .._errors import InputError
+from .._link.curves import BlerCurves
 from .._link.link import Link
 from .._link.link_data import link_from_data, link_to_data
+from .._link.parts import parts_of
+from .._link.refitting import as_first_released
 from .._outage.evaluation import evaluate
 from .._outage.logarithms import saturating_exp
+from .._problem.problem import Solution
 from .._reading import checked_path, located, read_text
-from .._results.solution import Solution
 from .._version import __version__
+from .._warnings import held_warnings
 from .atomic import write_text
 from .declaring import declare
+from .reading import values
 from .reading.statement import check_version, read_statement, tidied
 from .reading.toml import check_plain
 from .solution_data import json_text, results_to_data, solution_from_data
-from .stating import state
+from .writing import statement_of
 
 FORMAT = "vblast-opt solution"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**30  # room for a measured link's samples
-_PARTS = ("link", "problem", "solution")
+_PARTS = ("link", "problem", "bler", "solution")
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: lambda data: {"bler": None} | data}
+"""From each version to the next. Version 2 adds `bler`; the fields that it adds to the other parts have defaults."""
 
 
 def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
-    """Write the solution and its problem to a JSON file, which `load_solution` reads back whole."""
+    """Write a solution to a JSON file, with its link, its problem and any BLER curves or channel samples.
+
+    Args:
+        solution: What `Problem.solve` returned.
+        path: The file to write. An existing one is replaced only once the new one is whole.
+
+    Raises:
+        InputError: If the file cannot be written, or the problem holds something that a problem file cannot state.
+            The message names it, and nothing is written.
+
+    Examples:
+        >>> import pathlib, tempfile, vblast_opt as vb
+        >>> solution = vb.apa(vb.Link(tx=2, rx=2, snr_db=20), total_rate=2).solve()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_solution(solution, pathlib.Path(folder, "design.json"))
+        ...     json.loads(pathlib.Path(folder, "design.json").read_text())["problem"]["total_rate"]
+        2
+    """
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a Solution, as problem.solve() returns, not {type(solution).__name__}")
     file = checked_path(path)
     with located("cannot save this solution"):
-        problem = state(solution._declaration, solution.parameters).written()
-        data = {"format": FORMAT, "version": VERSION, "written_by": __version__, "problem": problem}
+        statement = statement_of(declaration_of(solution), solution.parameters)
+        data = {"format": FORMAT, "version": VERSION, "written_by": __version__, "problem": statement.written()}
         data |= {"solution": results_to_data(solution), "link": link_to_data(solution.link)}
+        data["bler"] = statement.curves.to_data() if isinstance(statement.curves, BlerCurves) else None
         _solution_of(data, solution.link)  # a file that would not load is never written
         text = json_text(data) + "\n"
         if len(text) > MAX_BYTES:
@@ -44,7 +72,29 @@ def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 
 def load_solution(path: str | os.PathLike[str]) -> Solution:
-    """A solution that `save_solution` wrote. Its `problem` can be changed and solved again."""
+    """Read a solution that `save_solution` wrote, in this release or an earlier one.
+
+    The outage is computed again from the link and the allocation. The proof of optimality is not repeated.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The solution as it was saved. Its `problem` can be changed and solved again.
+
+    Raises:
+        InputError: If the file is not a saved solution, comes from a later release, or was changed so that its outage
+            no longer follows from its link and its allocation.
+
+    Examples:
+        >>> import pathlib, tempfile, vblast_opt as vb
+        >>> solution = vb.apa(vb.Link(tx=2, rx=2, snr_db=20), total_rate=2).solve()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_solution(solution, pathlib.Path(folder, "design.json"))
+        ...     loaded = load_solution(pathlib.Path(folder, "design.json"))
+        >>> loaded.outage == solution.outage
+        True
+    """
     file = checked_path(path)
     with located(str(file)):
         data = _parse_json(read_text(file, MAX_BYTES))
@@ -52,33 +102,48 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
             raise InputError("this is not a saved solution, as `save_solution` and `solve --save` write")
         check_version(data, VERSION)
         validation.known_keys("a saved solution", data, ("format", "version", "written_by", *_PARTS))
+        for version in range(values.whole(data.get("version", 1)), VERSION):
+            data = _MIGRATIONS[version](data)
         for key in ("version", *_PARTS):
             if key not in data:
                 raise InputError(f"{key} is missing")
         return _solution_of(data, link_from_data(data["link"]))
 
 
+def is_saved_solution(path: Path) -> bool:
+    """Whether the file is JSON, by its name or its first sign. No problem file starts with a brace."""
+    if path.suffix.lower() == ".json":
+        return True
+    if path.suffix.lower() == ".toml" or not os.path.isfile(path):
+        return False
+    with path.open("rb") as file:
+        return file.read(1) == b"{"
+
+
 def _solution_of(data: dict[str, Any], link: Link) -> Solution:
-    with located("problem"):
-        if not isinstance(data["problem"], dict) or "link" in data["problem"]:
+    with located("bler"):
+        curves = None if data["bler"] is None else BlerCurves.from_data(data["bler"])
+    with located("problem"), held_warnings():  # they were given when it was first declared
+        if not isinstance(data["problem"], dict) or data["problem"].keys() & {"link", "bler"}:
             raise InputError("must be a JSON object with the keys of a problem file, less its link")
         check_plain(data["problem"])
-        problem = declare(read_statement(tidied(data["problem"]), has_link=False), link, {})
-    solution = solution_from_data(data["solution"], problem._declaration)
-    _check_outage(solution, problem.model)
+        statement = read_statement(tidied(data["problem"]), has_link=False)
+        declaration = declaration_of(declare(statement.model_copy(update={"curves": curves}), link, {}))
+    solution = solution_from_data(data["solution"], declaration)
+    _check_outage(solution, declaration.model, declaration.rate_table and declaration.rate_table.curves)
     return solution
 
 
-def _check_outage(solution: Solution, model: str) -> None:
+def _check_outage(solution: Solution, model: str, curves: BlerCurves | None) -> None:
     """Catch a file that was edited so that its results no longer belong to its link."""
     link = solution.link
     power, rate = (
         validation.per_stream(f"solution.{key}", getattr(solution, key), link.tx) for key in ("power", "rate")
     )
-    log_outage = evaluate(link, power, rate, model).log_system
-    # Fitted laws may shift a little from one release to the next.
-    tolerance = 1e-6 if link._accuracy == "exact" else 0.1
-    agrees = math.isclose(log_outage, solution.log_outage, rel_tol=1e-9, abs_tol=tolerance)
+    # A fit or a set of draws may shift a little from one release to the next. Rician fits changed much after 0.1.
+    tolerance = 1e-6 if parts_of(link).accuracy == "exact" else 0.1
+    log_outages = (evaluate(fit, power, rate, model, curves).log_system for fit in (link, as_first_released(link)))
+    agrees = any(math.isclose(value, solution.log_outage, rel_tol=1e-9, abs_tol=tolerance) for value in log_outages)
     agrees &= math.isclose(saturating_exp(solution.log_outage), solution.outage, rel_tol=1e-9, abs_tol=1e-300)
     if not (agrees and model == solution.model):
         raise InputError("the outage does not follow from the link and the allocation: the file was changed")

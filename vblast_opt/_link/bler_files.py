@@ -36,6 +36,8 @@ class BlerRows(NamedTuple):
 
 def read_bler(source: Any, block_size: int | None = None) -> BlerRows:
     """The curves of `source`. `block_size` chooses among those of several code block sizes."""
+    if isinstance(source, BlerRows):
+        return source
     if isinstance(source, tuple | list) and len(source) == 2 and isinstance(source[0], str | os.PathLike):
         if block_size is not None:
             raise InputError("the block size is given twice")

@@ -1,103 +1,109 @@
 """`vblast-opt simulate`."""
 
-import math
-import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..flags import GapFlag, SolverFlag, TimeLimitFlag, solve_options, takes_problem
-from ..terminal import printable, tell
+from ..._errors import InputError
+from ..flags import (
+    TARGET_HELP,
+    GapFlag,
+    JsonFlag,
+    SeedFlag,
+    SolverFlag,
+    TimeLimitFlag,
+    TrialsFlag,
+    option,
+    problem_of,
+    solve_options,
+    takes_problem_flags,
+    trial_count,
+)
+from ..help import RECEIVER, SIMULATING
+from ..terminal import tell
 
 if TYPE_CHECKING:
     from ..._files.problem_file import ProblemFile
-    from ..._report.comparison import Comparison
-    from ..._simulation.result import Simulation
 
-_FORMAT_VERSION = 1
-_PREDICTION_HEADERS = {"exact": "predicted", "bound": "upper bound", "fit": "fitted"}
-_SIMULATION_FIELDS = (
-    *("outage", "interval", "log_outage", "log_interval"),
-    *("stream_outage", "stream_interval", "stream_log_outage", "stream_log_interval"),
-    *("power", "rate", "method", "receiver", "ordering", "allocation", "trials", "events", "seed", "notes"),
-)
+_METHOD_HELP = "auto is importance sampling for a rare outage."
+_RECEIVER_HELP = "Simulate this receiver, for comparison. The default is the link's; to change that, give --solve-for."
+_SOLVE_FOR_HELP = "The link's receiver, which the problem is solved for: zero-forcing (the default) or MMSE."
+_ORDERING_HELP = "optimal decodes each channel in its own best order."
+_ALLOCATION_HELP = "instantaneous shares the power out anew for each channel."
 
 
-@takes_problem
+@takes_problem_flags
 def command(
-    source: "ProblemFile",
-    trials: Annotated[
-        str | None, typer.Option(metavar="N", help="Channels to draw, as in 1e7. A million, or fewer on a large link.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0,
-    method: Annotated[
-        str, typer.Option(metavar="auto|plain|importance", help="auto is importance sampling for a rare outage.")
-    ] = "auto",
-    receiver: Annotated[str, typer.Option(metavar="zf|mmse", help="How the later streams are suppressed.")] = "zf",
-    ordering: Annotated[
-        str, typer.Option(metavar="fixed|optimal", help="optimal decodes each channel in its own best order.")
-    ] = "fixed",
+    target: Annotated[str, typer.Argument(metavar="PROBLEM", help=f"A saved solution (.json). Or: {TARGET_HELP}")],
+    solve_for: Annotated[str | None, option("--solve-for", "zf|mmse", _SOLVE_FOR_HELP, RECEIVER)] = None,
+    trials: TrialsFlag = None,
+    seed: SeedFlag = 0,
+    method: Annotated[str, option("--method", "auto|plain|importance", _METHOD_HELP, SIMULATING)] = "auto",
+    receiver: Annotated[str | None, option("--receiver", "zf|mmse", _RECEIVER_HELP, SIMULATING)] = None,
+    ordering: Annotated[str, option("--ordering", "fixed|optimal", _ORDERING_HELP, SIMULATING)] = "fixed",
     allocation: Annotated[
-        str, typer.Option(metavar="average|instantaneous", help="instantaneous shares the power for each channel.")
+        str, option("--allocation", "average|instantaneous", _ALLOCATION_HELP, SIMULATING)
     ] = "average",
-    n_jobs: Annotated[int | None, typer.Option(metavar="N", help="Worker processes; -1 for every core.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the table.")] = False,
+    n_jobs: Annotated[int | None, option("--n-jobs", "N", "Worker processes; -1 for every core.", SIMULATING)] = None,
+    as_json: JsonFlag = False,
     solver: SolverFlag = "CLARABEL",
     gap: GapFlag = None,
     time_limit: TimeLimitFlag = None,
+    **flags: Any,
 ) -> None:
-    """Solve a problem, then simulate the answer on channel matrices.
+    """Simulate a saved solution, or solve a problem and simulate the answer.
 
     Exits with 1 if the simulation clearly contradicts an exact prediction or a bound.
 
     \b
     vblast-opt simulate problems/apra.toml --snr-db 60
-    vblast-opt simulate problems/apa.toml --receiver mmse --trials 1e7 --n-jobs -1
+    vblast-opt simulate design.json --trials 1e7 --n-jobs -1
+    vblast-opt simulate problems/apa.toml --solve-for mmse
     """
-    from ..._files.reading import text, values
+    from ..._crosscheck.simulate import simulate
     from ..._files.solution_data import json_text, solution_to_data
+    from ..._files.solution_file import is_saved_solution, load_solution
     from ..._report.comparison import compare
     from ..._simulation.options import checked_options
-    from ..._simulation.simulate import simulate
+    from ..simulating import comparison_data, comparison_text
 
-    with text.located("--trials"):
-        count = None if trials is None else values.number(trials)
-    choices = method.lower(), receiver.lower(), ordering.lower(), allocation.lower()
-    options = checked_options(source.link, count, seed, *choices, n_jobs)  # before a solve that may be long
-    solution = source.solve(**solve_options(solver, gap, time_limit))
-    result = simulate(solution.link, solution.power, solution.rate, **options._asdict())
+    receiver = receiver and receiver.lower()
+    choices = trial_count(trials), seed, method.lower(), receiver, ordering.lower(), allocation.lower(), n_jobs
+    if is_saved_solution(Path(target)):
+        _refuse_changes(flags | {"solve_for": solve_for, "gap": gap, "time_limit": time_limit})
+        solution = load_solution(target)
+        options = checked_options(solution.link, *choices)
+    else:
+        source = _problem(target, flags | {"receiver": solve_for}, receiver)
+        options = checked_options(source.link, *choices)  # before a solve that may be long
+        solution = source.solve(**solve_options(solver, gap, time_limit))
+    result = simulate(solution, **options._asdict())
 
     comparison = compare(solution, result)
     if as_json:
-        print(json_text(_as_data(result, comparison) | {"solution": solution_to_data(solution)}))
+        print(json_text(comparison_data(result, comparison) | {"solution": solution_to_data(solution)}))
     else:
-        table = _as_table(result, comparison.log_predicted)
-        print(printable(table), textwrap.fill(comparison.sentence, 100), sep="\n\n")
+        print(comparison_text(result, comparison))
+        if result.receiver != solution.link.receiver and not solve_for:
+            print(f"To optimise for the simulated receiver, simulate the problem with --solve-for {result.receiver}.")
     if comparison.verdict == "contradicted":
         if as_json:
             tell(f"error: {comparison.sentence}")
         raise typer.Exit(1)
 
 
-def _as_table(result: "Simulation", predicted: list[float]) -> str:
-    from ..._simulation.text import as_text, probability_text
-
-    column = [_PREDICTION_HEADERS[result.link._accuracy], *map(probability_text, predicted)]
-    rows = [[*row[:3], cell, *row[3:]] for row, cell in zip(result._rows(), column, strict=True)]
-    return as_text(result._heading(), rows, result.notes)
+def _refuse_changes(flags: dict[str, Any]) -> None:
+    for name in (name for name, value in flags.items() if value not in (None, [])):
+        flag = "set" if name == "settings" else name.replace("_", "-")
+        raise InputError(f"a saved solution is simulated as it stands, so --{flag} does not apply")
 
 
-def _as_data(result: "Simulation", comparison: "Comparison") -> dict[str, Any]:
-    from ..._files.solution_data import as_json_data
-
-    predicted = comparison.log_predicted
-    prediction = {
-        "accuracy": result.link._accuracy,
-        "outage": math.exp(predicted[-1]),
-        "log_outage": predicted[-1],
-        "stream_outage": list(map(math.exp, predicted[:-1])),
-        "stream_log_outage": predicted[:-1],
-    }
-    fields = {name: getattr(result, name) for name in _SIMULATION_FIELDS}
-    data = {"version": _FORMAT_VERSION, "verdict": comparison.verdict, **fields, "predicted": prediction}
-    return as_json_data(data)
+def _problem(target: str, flags: dict[str, Any], simulated: str | None) -> "ProblemFile":
+    """Where only MMSE can receive the link, there is nothing to compare it with, so it is the link's own."""
+    try:
+        return problem_of(target, flags)
+    except InputError:
+        if simulated != "mmse" or flags["receiver"]:
+            raise
+    return problem_of(target, flags | {"receiver": simulated})

@@ -3,21 +3,39 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from ..._errors import InputError
 from ..._files.atomic import write_text
-from ..flags import GapFlag, SolverFlag, TimeLimitFlag, solve_options, takes_problem
+from ..flags import (
+    GapFlag,
+    JsonFlag,
+    SeedFlag,
+    SolverFlag,
+    TimeLimitFlag,
+    TrialsFlag,
+    option,
+    solve_options,
+    takes_problem,
+    trial_count,
+)
+from ..help import OUTPUT, SIMULATING
 
 if TYPE_CHECKING:
     from ..._files.problem_file import ProblemFile
+
+_COLUMNS_HELP = "The columns of the printed and the LaTeX table, as in power,rate,stream_outage."
+_SIMULATE_HELP = "Also simulate the answer, and show that outage beside the predicted one."
 
 
 @takes_problem
 def command(
     source: "ProblemFile",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the table.")] = False,
-    save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the solution and its problem.")] = None,
-    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the allocation as a LaTeX table.")] = None,
+    as_json: JsonFlag = False,
+    columns: Annotated[str | None, option("--columns", "NAMES", _COLUMNS_HELP, OUTPUT)] = None,
+    save: Annotated[Path | None, option("--save", "FILE", "Save the solution and its problem as JSON.", OUTPUT)] = None,
+    latex: Annotated[Path | None, option("--latex", "FILE", "Write the allocation as a LaTeX table.", OUTPUT)] = None,
+    simulates: Annotated[bool, option("--simulate", None, _SIMULATE_HELP, SIMULATING)] = False,
+    trials: TrialsFlag = None,
+    seed: SeedFlag = 0,
     solver: SolverFlag = "CLARABEL",
     gap: GapFlag = None,
     time_limit: TimeLimitFlag = None,
@@ -27,17 +45,36 @@ def command(
     \b
     vblast-opt solve problems/apra.toml --snr-db 25
     vblast-opt solve apra --tx 4 --rx 4 --snr-db 20 --total-rate 8 --constraint "amplifier: power <= 1.5"
+    vblast-opt solve max_throughput --tx 2 --rx 4 --power-dbm 23 --path-loss-db 100 --bandwidth-hz 20MHz
     """
     from ..._files.solution_data import json_text, solution_to_data
     from ..._files.solution_file import save_solution
+    from ..._results.rendering import as_latex, as_text
+    from ..._simulation.options import checked_options
 
     options = solve_options(solver, gap, time_limit)
+    if not simulates and (trials or seed):
+        raise InputError("--trials and --seed go with --simulate")
+    sampling = simulates and checked_options(
+        source.link, trial_count(trials), seed, "auto", None, "fixed", "average", None
+    )
+    chosen = None if columns is None else [name.strip().replace("-", "_") for name in columns.split(",")]
     source.check_outputs(save, latex)
     solution = source.solve(**options)
+    text, data = as_text(solution, chosen), solution_to_data(solution)
     try:
         if latex:
-            write_text(latex, solution.to_latex())
+            write_text(latex, as_latex(solution, columns=chosen))
         if save:
             save_solution(solution, save)
+        if sampling:
+            from ..._crosscheck.simulate import simulate
+            from ..._report.comparison import compare
+            from ..simulating import comparison_data, comparison_text
+
+            result = simulate(solution, **sampling._asdict())
+            comparison = compare(solution, result)
+            text += "\n\n" + comparison_text(result, comparison)
+            data["simulation"] = comparison_data(result, comparison)
     finally:  # so that neither a full disk nor a closed pipe loses the answer
-        print(json_text(solution_to_data(solution)) if as_json else solution)
+        print(json_text(data) if as_json else text)

@@ -27,6 +27,7 @@ def command(
     vblast-opt verify theorem-2 --details
     """
     from ..._crosscheck.graph import build_graph, in_dependency_order
+    from ..._crosscheck.report import verification_text
     from ..._crosscheck.verify import needed_for, verify
     from ..._errors import InputError
     from ..._files.solution_data import json_text
@@ -43,7 +44,7 @@ def command(
         check_picture_path(plot)
         check_writable(plot)
     verification = verify(*nodes or ())
-    print(json_text(verification.to_dict()) if as_json else printable(verification._text(details)))
+    print(json_text(verification.to_dict()) if as_json else printable(verification_text(verification, details)))
     if plot is not None:
         from ..._plots.graph_plot import draw_graph
 

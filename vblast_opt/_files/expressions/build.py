@@ -2,7 +2,6 @@
 
 import math
 import operator
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,9 +10,11 @@ import numpy as np
 
 from ... import _validation as validation
 from ..._errors import InputError
+from ..._solvers.conic.expressions import dense
 from .functions import FUNCTIONS, raised, whole
 from .tokens import excerpt
 from .tree import Node
+from .units import UNITS
 
 MAX_ENTRIES = 512 * 512
 MAX_TOTAL_ENTRIES = 20 * MAX_ENTRIES
@@ -23,9 +24,8 @@ _COMPARE = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}
 class Scope:
     """The names that expressions may use: cvxpy expressions, or arrays where they are plain numbers."""
 
-    def __init__(self, names: Mapping[str, Any], unit: str) -> None:
+    def __init__(self, names: Mapping[str, Any]) -> None:
         self.names = {name: v if isinstance(v, cp.Expression) else np.asarray(v, float) for name, v in names.items()}
-        self._unit = unit
         self._entries = 0
 
     def value(self, node: Node) -> Any:
@@ -35,10 +35,8 @@ class Scope:
                 return np.float64(node.value)
             case "name":
                 return self._named(node.value)
-            case "unit" if node.value != self._unit:
-                raise InputError(f"{node} disagrees with the link's unit, which is {self._unit}")
             case "unit":
-                return self.value(node.args[0])
+                return np.vectorize(UNITS[node.value].in_base, otypes=[float])(self.value(node.args[0]))
             case "call":
                 return self._call(node)
             case "index":
@@ -62,6 +60,8 @@ class Scope:
         alike = [name] if name in self.names else [known for known in self.names if known.lower() == name.lower()]
         if len(alike) == 1:
             return self.names[alike[0]]
+        if name.lower() == "inf":
+            return np.float64(math.inf)
         if name.lower() in FUNCTIONS and not alike:
             raise InputError(f"{name} is a function: write {name.lower()}(...)")
         hint = validation.suggestion(name, self.names) or f" The names here are: {excerpt(', '.join(self.names), 200)}."
@@ -83,12 +83,11 @@ class Scope:
         if not function.fewest <= len(given) <= function.most:
             bound = f"at least {function.fewest}" if len(given) < function.fewest else f"at most {function.most}"
             raise InputError(f"{name} takes {bound} argument(s), but {excerpt(str(node))} gives it {len(given)}")
-        if name == "norm" and len(given) == 2 and str(given[1]).lower() == "inf":
-            args = [self.value(given[0]), np.float64(math.inf)]
-        else:
-            args = [self.value(arg) for arg in given]
+        args = [self.value(arg) for arg in given]
         if options and options["axis"] not in range(-args[0].ndim, args[0].ndim):
             raise InputError(f"in {excerpt(str(node))}: {_described(args[0].shape)} has no such axis")
+        if name == "diag" and args[0].ndim < 2:
+            _check_shape((args[0].size,) * 2)
         if len(args) > 1 and name in ("max", "min", "maximum", "minimum", "kl_div", "rel_entr"):
             self._spend(len(args) * math.prod(_common_shape(args)))
         return self._built(node, lambda *values: function.build(*values, **options), args)
@@ -126,14 +125,13 @@ class Scope:
     def _built(self, node: Node, operation: Callable[..., Any], args: list[Any]) -> Any:
         self._spend(sum(arg.size for arg in args))
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with np.errstate(all="ignore"):
                 result = operation(*args)
                 if not any(isinstance(arg, cp.Expression) for arg in args):
-                    result = np.asarray(result.value if isinstance(result, cp.Expression) else result, float)
+                    result = np.asarray(dense(result.value) if isinstance(result, cp.Expression) else result, float)
         except Exception as error:  # cvxpy refuses arguments with errors of many types, bare Exception among them
             raise InputError(f"in {excerpt(str(node))}: {error}") from None
-        if not isinstance(result, cp.Expression) and not np.isfinite(result).all():
+        if not isinstance(result, cp.Expression) and _is_undefined(result, args):
             raise InputError(f"{excerpt(str(node))} is too large or undefined")
         try:
             _check_shape(result.shape)
@@ -152,6 +150,11 @@ def constraint_names(name: str, node: Node) -> tuple[str, ...]:
     if len(node.value) == 1:
         return (name,)
     return (f"{name}_lower", f"{name}_upper")[:: 1 if node.value[0] == "<=" else -1]
+
+
+def _is_undefined(result: Any, args: list[Any]) -> bool:
+    """Infinity means no bound where it was written, but not where a number overflowed."""
+    return bool(np.isnan(result).any() or (np.isinf(result).any() and all(np.isfinite(arg).all() for arg in args)))
 
 
 def _described(shape: tuple[int, ...]) -> str:

@@ -30,7 +30,7 @@ def plain(what: str, value: Any) -> Any:
 
 def whole(what: str, value: Any) -> Any:
     """An int, or a list of them."""
-    if np.any(plain(what, value) % 1) or np.ndim(value) > 1 or np.abs(value).max() > 2**31:
+    if np.abs(plain(what, value)).max() > 2**31 or np.any(value % 1) or np.ndim(value) > 1:
         raise InputError(f"{what} must be a whole number")
     return np.asarray(value).astype(int).tolist()
 
@@ -97,7 +97,9 @@ def _reshape(x: Any, shape: Any) -> Any:
     return cp.reshape(x, tuple(np.atleast_1d(whole("the shape", shape)).tolist()), order="C")
 
 
-_ONE_ARGUMENT = "abs entr exp harmonic_mean inv_pos log log1p logistic neg pos ptp sqrt square std transpose var xexp"
+_ONE_ARGUMENT = (
+    "abs diag entr exp harmonic_mean inv_pos log log1p logistic neg pos ptp sqrt square std transpose var xexp"
+)
 _ALONG_AN_AXIS = "cummax cumsum diff log_sum_exp mean sum sum_squares"
 _TWO_ARGUMENTS = "dotsort kl_div quad_form quad_over_lin rel_entr"
 
@@ -109,6 +111,7 @@ FUNCTIONS: dict[str, Function] = {
     "log2": Function(lambda x: cp.log(x) / math.log(2)),
     "log10": Function(lambda x: cp.log(x) / math.log(10)),
     "from_db": Function(lambda x: raised(np.float64(10), x / 10)),
+    "dbm": Function(lambda x: raised(np.float64(10), x / 10 - 3)),
     "huber": Function(cp.huber, 1, 2),
     "norm": Function(_norm, 1, 2, True),
     "geo_mean": Function(_geo_mean, 1, 2),

@@ -1,15 +1,16 @@
 """Text to a tree. The grammar holds arithmetic, indices, lists and calls by name, and nothing else."""
 
-import warnings
+import re
 from collections.abc import Callable
 from decimal import Decimal
 
-from ..._errors import InputError, VBlastWarning
-from .tokens import Token, excerpt, number_value, rate_unit, tokens
-from .tree import Node, check_depth
+from ..._errors import InputError
+from ..._warnings import warn
+from .tokens import Token, excerpt, number_value, tokens
+from .tree import BLANK, INFINITY, Node, check_depth
+from .units import UNITS, unit_spelled
 
 _COMPARISONS = {"<=": "<=", ">=": ">=", "==": "==", "=": "==", "<": "<=", ">": ">="}
-_BLANK = Node("blank")
 
 
 def parse_expression(text: str) -> Node:
@@ -35,8 +36,7 @@ def parse_constraint(text: str) -> Node:
     if len(signs) > 1 and signs not in (("<=", "<="), (">=", ">=")):
         raise InputError("a chain has three sides and runs one way, as in 0.1 <= power <= 1.5")
     if {"<", ">"} & set(typed):
-        message = f"{excerpt(text)!r} has a strict inequality, and is read with equality allowed (<= or >=)"
-        warnings.warn(message, VBlastWarning, stacklevel=2)
+        warn(f"{excerpt(text)!r} has a strict inequality, and is read with equality allowed (<= or >=)")
     return Node("compare", tuple(sides), signs)
 
 
@@ -52,9 +52,13 @@ class _Parser:
     def next(self) -> Token:
         return self._tokens[self._place]
 
+    @property
+    def _last(self) -> Token:
+        return self._tokens[self._place - 1]
+
     def take(self) -> Token:
         self._place += 1
-        return self._tokens[self._place - 1]
+        return self._last
 
     def finish(self) -> None:
         if self.next.kind != "end":
@@ -77,13 +81,18 @@ class _Parser:
         self._depth += 1
         check_depth(self._depth)
         if self._accept("-"):
-            node = Node("-", (self._signed(),))
+            is_bare, node = self.next.text != "(", self._signed()
+            # -10 dBm is a small power, not a negative one.
+            is_level = is_bare and node.op == "unit" and UNITS[node.value].is_decibel
+            node = Node("unit", (Node("-", node.args),), node.value) if is_level else Node("-", (node,))
         elif self._accept("+"):
             node = self._signed()
         else:
             node = self._primary()
             while self._accept("["):
                 node = Node("index", (node, *self._until("]", self._key)))
+                if self._last.unit:
+                    raise InputError(f"a unit follows a number or a list of them, not {excerpt(str(node))}")
             if self._accept("^"):
                 node = Node("^", (node, self._signed()))
         self._depth -= 1
@@ -91,12 +100,12 @@ class _Parser:
 
     def _primary(self) -> Node:
         if self.next.kind == "number":
-            return _number(self.take())
+            return _with_unit(Node("number", value=number_value(self.take().text)), self._last.unit)
         if self.next.kind == "name":
             name = self.take().text
             return Node("call", self._until(")", self._argument), name) if self._accept("(") else Node("name", (), name)
         if self._accept("["):
-            return Node("list", self._until("]", self.sum))
+            return _with_unit(Node("list", self._until("]", self.sum)), self._last.unit)
         if not self._accept("("):
             raise self._unexpected("a number, a name or a bracket")
         node = self.sum()
@@ -114,10 +123,10 @@ class _Parser:
         return node
 
     def _key(self) -> Node:
-        parts = [_BLANK if self.next.text == ":" else self.sum()]
+        parts = [BLANK if self.next.text == ":" else self.sum()]
         while len(parts) < 3 and self._accept(":"):
-            parts.append(_BLANK if self.next.text in (":", ",", "]") else self.sum())
-        return parts[0] if len(parts) == 1 else Node("slice", (*parts, _BLANK)[:3])
+            parts.append(BLANK if self.next.text in (":", ",", "]") else self.sum())
+        return parts[0] if len(parts) == 1 else Node("slice", (*parts, BLANK)[:3])
 
     def _until(self, closing: str, item: Callable[[], Node]) -> tuple[Node, ...]:
         items = [item()]
@@ -148,22 +157,33 @@ class _Parser:
         if found.kind == "end":
             return InputError(f"the expression ends where {wanted} should follow")
         hints = {
-            "db": "Power is a ratio here: write from_db(3) for 3 dB.",
+            "db": "Write from_db(3) for a ratio of 3 dB, or dBm for a power.",
             "!=": "A constraint with != is not convex.",
             "and": "Give each constraint a name of its own.",
             ",": "Put a list in square brackets, and give each constraint a name of its own.",
             ".": "Functions are called as in sum(power), with no prefix.",
         }
         missing = "Write a product with *." if found.kind != "sign" or found.text == "(" else ""
+        if unit_spelled(found.text):
+            missing = "A unit follows a number, as in 23 dBm; for a name, write dbm(level) or width * 1 MHz."
+        elif re.fullmatch("(?i)[kmg]?(?:b|bits?|bps|w|nats?)", found.text):
+            missing = "If that is a unit, write one such as mW, W, dBm, MHz, Mbit/s or bit/s/Hz."
         hint = hints.get(found.text.lower(), missing)
         where = f"{excerpt(found.text)!r} at character {found.start + 1}"
         return InputError(f"found {where}, where {wanted} should be. {hint}".strip())
 
 
-def _number(token: Token) -> Node:
-    value = number_value(token.text)
-    if token.unit == "%":
-        # In decimal, so that 0.7 % is the very number 0.007.
-        return Node("number", value=number_value(str(Decimal(repr(value)).scaleb(-2))))
-    node = Node("number", value=value)
-    return Node("unit", (node,), rate_unit(token.unit)) if token.unit else node
+def _with_unit(node: Node, spelling: str | None) -> Node:
+    if spelling is None:
+        return node
+    if any(part.op not in ("number", "list", "-") and part != INFINITY for part in node.walk()):
+        raise InputError(f"a unit follows a number or a list of them, not {excerpt(str(node))}")
+    unit = unit_spelled(spelling)
+    return Node("unit", (node,), unit.name) if unit else _per_cent(node)
+
+
+def _per_cent(node: Node) -> Node:
+    if node.op != "number":
+        return Node(node.op, tuple(map(_per_cent, node.args)), node.value)
+    # In decimal, so that 0.7 % is the very number 0.007.
+    return Node("number", value=number_value(str(Decimal(repr(node.value)).scaleb(-2))))

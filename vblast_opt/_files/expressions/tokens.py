@@ -5,15 +5,15 @@ import re
 from typing import NamedTuple
 
 from ..._errors import InputError
+from .units import SPELLING
 
 MAX_LENGTH = 20_000
 NUMBER = r"(?:[0-9]++(?:_[0-9]++)*+\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 NAME = r"[^\W\d]\w*"
-_PER_HERTZ = r"\s*(?:/|per)\s*(?:s(?:ec)?\s*(?:/|per)\s*hz|symbol|channel\s+use)"
-RATE_UNIT = rf"(?i:(?:bits?|nats?|b){_PER_HERTZ}|bps\s*/\s*hz|bpcu|(?:bits?|nats?)(?!\s*/\s*s\b))\b"
 
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>{NUMBER})(?:\s*(?P<unit>{RATE_UNIT}|%))?|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|=[<>]|\S))"
+    rf"\s*(?:(?:(?P<number>{NUMBER})|(?P<bracket>\]))(?:\s*(?P<unit>{SPELLING}|%))?"
+    rf"|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|=[<>]|\S))"
 )
 _SAME_SIGN = {"**": "^", "=<": "<=", "=>": ">="}
 _PLAIN = {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
@@ -25,7 +25,7 @@ _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+"
 
 class Token(NamedTuple):
     kind: str
-    """One of "number", "name", "sign" and "end"."""
+    """One of "number", "bracket" (one that closes a list), "name", "sign" and "end"."""
     text: str
     start: int
     unit: str | None = None
@@ -35,11 +35,6 @@ def plain_signs(text: str) -> str:
     """The text with ASCII for typographic signs: ≤, the Unicode minus, 10⁻³ and so on."""
     lowered = str.maketrans(_RAISED, _LOWERED)
     return re.sub(f"[{_RAISED}]+", lambda run: f"^({run[0].translate(lowered)})", text.translate(_PLAIN_SIGNS)).strip()
-
-
-def rate_unit(spelling: str) -> str:
-    """ "nat" or "bit", from text that matches `RATE_UNIT`."""
-    return "nat" if spelling[0] in "nN" else "bit"
 
 
 def number_value(text: str) -> float:
@@ -59,6 +54,6 @@ def tokens(text: str) -> list[Token]:
         raise InputError(f"the expression has {len(text)} characters, and the limit is {MAX_LENGTH}")
     text, found = plain_signs(text), []
     for match in _TOKEN.finditer(text):
-        kind = next(kind for kind in ("number", "name", "sign") if match[kind])
+        kind = next(kind for kind in ("number", "bracket", "name", "sign") if match[kind])
         found.append(Token(kind, _SAME_SIGN.get(match[kind], match[kind]), match.start(kind), match["unit"]))
     return [*found, Token("end", "", len(text))]

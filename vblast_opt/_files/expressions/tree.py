@@ -1,5 +1,6 @@
 """An expression as a tree, and that tree as clean text."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,7 +19,7 @@ class Node:
 
     | op              | args                      | value                    |
     | number, name    |                           | the number, the name     |
-    | unit            | a number                  | "nat" or "bit"           |
+    | unit            | a number or a list        | the unit's name          |
     | +               | any number of terms       |                          |
     | -               | what is negated           |                          |
     | *, /, @, ^      | left, right               |                          |
@@ -55,7 +56,7 @@ class Node:
             case "number":
                 return number_text(self.value)
             case "unit":
-                return f"{args[0]} {self.value}/s/Hz"
+                return f"{args[0]} {self.value}"
             case "+":
                 return _held(args[0], PRODUCT) + "".join(
                     f" - {_held(term.args[0], PRODUCT)}" if term.op == "-" else f" + {_held(term, PRODUCT)}"
@@ -87,7 +88,12 @@ def check_depth(depth: int) -> None:
         raise InputError(f"the expression is nested more than {MAX_DEPTH} levels deep")
 
 
+BLANK, INFINITY = Node("blank"), Node("name", value="inf")
+
+
 def number(value: float) -> Node:
+    if value == math.inf:
+        return INFINITY
     return Node("-", (number(-value),)) if value < 0 else Node("number", value=abs(float(value)))
 
 

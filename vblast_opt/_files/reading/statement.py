@@ -5,31 +5,44 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, model_validator
 
 from ..._errors import InputError
+from ..._link.bler_files import BlerRows
+from ..._link.curves import BlerCurves
 from ..._outage.choice import MODELS
 from ..._reading import located
-from ..expressions.tokens import NAME, excerpt, plain_signs, rate_unit, tokens
+from ..expressions.tokens import NAME, excerpt, plain_signs, tokens
 from ..expressions.tree import Node
+from ..expressions.units import BIT, NAT, Unit, unit_spelled
 from . import values
-from .link_table import LinkTable
-from .table import Table, checked_table, plain_key, plain_keys, read_by
+from .link_table import LINK_KEYS, LinkTable, read_link_table
+from .section import Section, checked_table, plain_key, plain_keys, read_by
 
 VERSION = 1
 MAX_CHARACTERS = 100_000
 MAX_NAMED = 4096
+_RATE_KEYS = ("total_rate", "multiplexing_gain")
 RECIPE_KEYS = {
-    "apa": ("total_rate", "multiplexing_gain"),
-    "ara": ("total_rate", "multiplexing_gain"),
-    "apra": ("total_rate", "multiplexing_gain"),
-    "min_power": ("total_rate", "multiplexing_gain", "max_outage", "joint"),
-    "max_rate": ("max_outage", "joint"),
+    "apa": (*_RATE_KEYS, "total_power"),
+    "ara": (*_RATE_KEYS, "total_power"),
+    "apra": (*_RATE_KEYS, "total_power"),
+    "uniform": (*_RATE_KEYS, "total_power"),
+    "min_power": (*_RATE_KEYS, "max_outage", "joint"),
+    "max_rate": ("max_outage", "joint", "total_power"),
+    "max_throughput": ("max_outage", "joint", "total_power"),
     None: ("power", "rate"),
 }
 """The keys that each standard problem takes, and under None those of a problem stated from scratch."""
 NAMED_TABLES = ("constants", "parameters", "variables", "constraints")
-BUILT_IN = ("power", "rate", "outage", "stream_outage", "tx", "rx")
+TERMS = ("power", "rate", "outage", "stream_outage", "log_success")
+"""The members of a `Problem` that expressions can name."""
+_ADDED_LATER = {
+    *("log_success", "total_power", "bler", "block_size", "receiver", "cancel", "interferers_db", "csi_error"),
+    *("pilots", "codeword_length", "power_dbm", "path_loss_db", "bandwidth_hz", "noise_figure_db", "subcarriers"),
+    *("wideband", "draws"),
+}
+"""Words that release 0.1 left free, so a file may use them for its own constants, parameters and variables."""
 
 
 def _size(value: Any) -> Any:
@@ -49,10 +62,14 @@ def _rate_table(value: Any) -> str | Node:
     )
 
 
-class Variable(Table):
+_Numbers = Annotated[Any, read_by(lambda value: values.amount(value).numbers)]
+
+
+class VariableEntry(Section):
     size: Annotated[Any, read_by(_size)] = None
     nonneg: Annotated[bool | None, read_by(values.switch)] = None
     nonpos: Annotated[bool | None, read_by(values.switch)] = None
+    diag: Annotated[bool | None, read_by(values.switch)] = None
     label: Annotated[str | None, read_by(values.text)] = None
 
     def shape(self, streams: int) -> tuple[int, ...]:
@@ -60,19 +77,20 @@ class Variable(Table):
         return tuple(streams if size == "tx" else size for size in sizes)
 
 
-class Parameter(Table):
-    value: Annotated[Any, read_by(values.numbers)]
+class ParameterEntry(Section):
+    value: _Numbers
     label: Annotated[str | None, read_by(values.text)] = None
 
 
 Expression = Annotated[Node | None, read_by(values.expression)]
 
 
-class Statement(Table):
+class Statement(Section):
     title: Annotated[str | None, read_by(values.text)] = None
     problem: Annotated[str | None, read_by(partial(values.choice, options=[key for key in RECIPE_KEYS if key]))] = None
     total_rate: Expression = None
     multiplexing_gain: Annotated[float | None, read_by(values.number)] = None
+    total_power: Expression = None
     max_outage: Expression = None
     joint: Annotated[bool | None, read_by(values.switch)] = None
     power: Expression = None
@@ -81,10 +99,16 @@ class Statement(Table):
     maximize: Expression = None
     model: Annotated[str | None, read_by(partial(values.choice, options=MODELS))] = None
     rate_table: Annotated[str | Node | None, read_by(_rate_table)] = None
-    link: LinkTable | None = None
-    constants: dict[str, Annotated[Any, read_by(values.numbers)]] = Field(default_factory=dict)
-    parameters: dict[str, Parameter] = Field(default_factory=dict)
-    variables: dict[str, Variable] = Field(default_factory=dict)
+    bler: Annotated[str | None, read_by(values.path)] = None
+    block_size: Annotated[int | None, read_by(values.whole)] = None
+    curves: InstanceOf[BlerRows] | InstanceOf[BlerCurves] | None = None
+    """Not a key: what the file named by `bler` holds, or the curves of a saved solution."""
+    units: dict[str, InstanceOf[Unit]] = Field(default_factory=dict)
+    """Not a key: the unit that each constant or parameter was written in, if any. Its value is in that unit's base."""
+    link: InstanceOf[LinkTable] | None = None
+    constants: dict[str, _Numbers] = Field(default_factory=dict)
+    parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
+    variables: dict[str, VariableEntry] = Field(default_factory=dict)
     constraints: dict[str, Annotated[Node, read_by(values.constraint)]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -101,6 +125,10 @@ class Statement(Table):
             raise InputError("give minimize or maximize, not both")
         if not (self.problem or self.minimize or self.maximize):
             raise InputError('there is nothing to solve: give a problem, such as "apra", or minimize or maximize')
+        if self.block_size and not self.bler:
+            raise InputError("block_size chooses among BLER curves, so it needs bler, the path of their file")
+        if self.bler and self.rate_table is None:
+            raise InputError('bler needs a rate_table, such as "nr1", to say which rate each curve belongs to')
         return self
 
     def nodes(self) -> Iterator[Node]:
@@ -117,10 +145,24 @@ class Statement(Table):
 
     def written(self) -> dict[str, Any]:
         """The statement in the types of TOML and JSON."""
-        parameters = {name: entry.given() if entry.label else entry.value for name, entry in self.parameters.items()}
-        variables = {name: entry.given() for name, entry in self.variables.items()}
-        tables = {"link": self.link and self.link.written(), "parameters": parameters, "variables": variables}
-        return values.written({"version": VERSION} | {key: tables.get(key, v) for key, v in self.given().items()})
+
+        def with_unit(name: str, numbers: Any) -> Any:
+            return values.Amount(numbers, self.units.get(name)).written()
+
+        tables: dict[str, Any] = {
+            "link": self.link and self.link.written(),
+            "constants": {name: with_unit(name, numbers) for name, numbers in self.constants.items()},
+            "parameters": {name: with_unit(name, entry.value) for name, entry in self.parameters.items()},
+            "variables": {name: entry.given() for name, entry in self.variables.items()},
+        }
+        for name, entry in self.parameters.items():
+            if entry.label:
+                tables["parameters"][name] = {"value": tables["parameters"][name], "label": entry.label}
+        entries = {key: tables.get(key, value) for key, value in self.given().items() if key in KEYS}
+        return values.written({"version": VERSION} | entries)
+
+
+KEYS = ("version", *(key for key in Statement.model_fields if key not in ("curves", "units")))
 
 
 def check_version(document: Mapping[str, Any], newest: int) -> None:
@@ -139,20 +181,20 @@ def tidied(document: Mapping[str, Any]) -> dict[str, Any]:
     """The document with its keys properly spelled, and each of its tables present."""
     check_version(document, VERSION)
     for key in document:
-        if plain_key(key) in LinkTable.model_fields:
+        if plain_key(key) in LINK_KEYS:
             raise InputError(f"{key} belongs in the [link] table")
-    top = plain_keys(document, ["version", *Statement.model_fields], "")
+    top = plain_keys(document, KEYS, "")
     top.pop("version", None)
     for table in ("link", *NAMED_TABLES):
         top[table] = dict(checked_table(top.get(table, {}), table))
         if len(top[table]) > MAX_NAMED:
             raise InputError(f"[{table}] has {len(top[table])} entries, and the limit is {MAX_NAMED}")
         for key, value in top[table].items():
-            if table != "constraints" or not re.search("[<>=]", plain_signs(str(value))):
-                _check_place(key, table)
+            if table in ("link", "constraints") and not re.search("[<>=]", plain_signs(str(value))):
+                check_place(key, table)
     if sum(len(str(value)) for value in _expressions(top).values()) > MAX_CHARACTERS:
         raise InputError(f"the expressions together have more than {MAX_CHARACTERS} characters")
-    top["link"] = plain_keys(top["link"], LinkTable.model_fields, "link")
+    top["link"] = plain_keys(top["link"], LINK_KEYS, "link")
     return top
 
 
@@ -161,53 +203,73 @@ def read_statement(top: Mapping[str, Any], has_link: bool = True) -> Statement:
     readers: dict[str, Callable[[Any, str], Any]] = {"parameters": _parameter, "variables": _variable}
     tables = {t: {name: read(v, f"{t}.{excerpt(name)}") for name, v in top[t].items()} for t, read in readers.items()}
     _check_names(top)
-    link = LinkTable.of(top["link"], "link") if has_link else None
-    return Statement.of({**top, **tables, "link": link})
+    link = read_link_table(top["link"]) if has_link else None
+    statement = Statement.of({**top, **tables, "link": link})
+    units = {
+        name: values.amount(value_of(entry)).unit for table in NAMED_TABLES[:2] for name, entry in top[table].items()
+    }
+    return statement.model_copy(update={"units": {name: unit for name, unit in units.items() if unit}})
+
+
+def value_of(entry: Any) -> Any:
+    """The value of a constant or a parameter as it was typed, with a label or without."""
+    is_table = isinstance(entry, Mapping)
+    return next((value for key, value in entry.items() if plain_key(key) == "value"), None) if is_table else entry
 
 
 def unit_of_rates(top: Mapping[str, Any]) -> str | None:
     """The unit that the rates of a tidied document name, as in "8 bit/s/Hz", if any does."""
     namers: dict[str, str] = {}
-    for key, value in _expressions(top).items():
+    named = {f"{table}.{name}": value_of(value) for table in NAMED_TABLES[:2] for name, value in top[table].items()}
+    for key, value in (_expressions(top) | named).items():
         with located(excerpt(key)):
-            texts = [text for text in (value if isinstance(value, list) else [value]) if isinstance(text, str)]
-            units = {token.unit for text in texts for token in tokens(text) if token.unit}
-        namers |= {rate_unit(unit): excerpt(key) for unit in units - {"%"}}
+            namers |= {unit.name[:3]: excerpt(key) for unit in _units_in(value) if unit.name in (BIT, NAT)}
     if len(namers) > 1:
         raise InputError(f"the units disagree: {namers['bit']} is in bits, and {namers['nat']} is in nats")
     return next(iter(namers), None)
 
 
+def _units_in(value: Any) -> Iterator[Unit]:
+    if isinstance(value, str):
+        yield from filter(None, (unit_spelled(token.unit) for token in tokens(value) if token.unit))
+    elif isinstance(value, list):
+        for entry in value:
+            yield from _units_in(entry)
+
+
 def _expressions(top: Mapping[str, Any]) -> dict[str, Any]:
-    keys = ("total_rate", "max_outage", "power", "rate", "rate_table", "minimize", "maximize")
+    keys = ("total_rate", "total_power", "max_outage", "power", "rate", "rate_table", "minimize", "maximize")
     constraints = {f"constraints.{name}": value for name, value in top["constraints"].items()}
     return {key: top[key] for key in keys if key in top} | constraints
 
 
-def _parameter(value: Any, where: str) -> Parameter:
+def _parameter(value: Any, where: str) -> ParameterEntry:
     if isinstance(value, Mapping):
-        return Parameter.of(value, where)
+        return ParameterEntry.of(value, where)
     with located(where):
-        return Parameter(value=values.numbers(value))
+        return ParameterEntry.model_construct(value=values.amount(value).numbers)
 
 
-def _variable(value: Any, where: str) -> Variable:
+def _variable(value: Any, where: str) -> VariableEntry:
     if not isinstance(value, Mapping):
         raise InputError(f'{where} must be {{}} for a single number, or a table such as {{ size = "tx" }}')
-    return Variable.of(value, where)
+    return VariableEntry.of(value, where)
 
 
-def _check_place(key: str, table: str) -> None:
+def check_place(key: str, table: str) -> None:
+    """Refuse a key that stands in the wrong table."""
+    if table == "link" and plain_key(key) == "power":
+        raise InputError(f"link.{key}: a budget's power is power_dbm; a fixed power goes above the first [table]")
     advice = "" if table in ("link", "constraints") else ", or give it another name"
-    if plain_key(key) in ("version", *Statement.model_fields):
+    if plain_key(key) in KEYS:
         raise InputError(f"{table}.{key}: move {key} to the top of the file, above the first [table]{advice}")
-    if table != "link" and plain_key(key) in LinkTable.model_fields:
+    if table != "link" and plain_key(key) in LINK_KEYS:
         raise InputError(f"{table}.{key}: move {key} to the [link] table{advice}")
 
 
 def is_free_name(name: str) -> bool:
     """Whether a constant, a parameter or a variable can be called this."""
-    taken = {*BUILT_IN, "version", "inf", *Statement.model_fields, *LinkTable.model_fields}
+    taken = {*TERMS, "inf", *KEYS, *LINK_KEYS} - _ADDED_LATER
     return bool(re.fullmatch(NAME, name)) and plain_signs(name) == name and plain_key(name) not in taken
 
 
@@ -216,6 +278,7 @@ def _check_names(top: Mapping[str, Any]) -> None:
     for table in NAMED_TABLES[:3]:
         for name in top[table]:
             if not is_free_name(name):
+                check_place(name, table)
                 rule = "a name is a letter followed by letters, digits and _, and is not one of the built-in names"
                 raise InputError(f"{table}.{excerpt(name)}: {rule}")
             if homes.setdefault(name, table) != table:

@@ -1,6 +1,6 @@
 """What every table of a file has in common: known keys in any letter case, and errors that name the key."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
@@ -17,8 +17,8 @@ def read_by(reader: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(lambda value: reader(value))
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
     @classmethod
     def of(cls, entries: Any, where: str = "") -> Self:
@@ -26,16 +26,21 @@ class Table(BaseModel):
         try:
             return cls.model_validate(plain_keys(entries, cls.model_fields, where))
         except ValidationError as refusal:
-            error = refusal.errors(include_url=False, include_input=False)[0]
-        key = ".".join(excerpt(str(part)) for part in (where, *error["loc"]) if part != "")
-        if error["type"] == "missing":
-            raise InputError(f"{key} is missing")
-        reason = error.get("ctx", {}).get("error", error["msg"])
-        raise InputError(f"{key}: {reason}" if key else str(reason))
+            error = refusal.errors()[0]
+            raise refused(error, (where, *error["loc"])) from None
 
     def given(self) -> dict[str, Any]:
         """The keys that have a value."""
         return {key: value for key, value in self if value is not None and value != {}}
+
+
+def refused(error: Mapping[str, Any], place: Sequence[Any]) -> InputError:
+    """One of pydantic's errors, in our words."""
+    key = ".".join(excerpt(str(part)) for part in place if part != "")
+    if error["type"] == "missing":
+        return InputError(f"{key} is missing")
+    reason = error.get("ctx", {}).get("error", error["msg"])
+    return InputError(f"{key}: {reason}" if key else str(reason))
 
 
 def plain_key(key: str) -> str:

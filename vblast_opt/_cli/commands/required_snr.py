@@ -1,0 +1,69 @@
+"""`vblast-opt required-snr`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..._reading import located
+from ..flags import TARGET_HELP, JsonFlag, option, problem_of, takes_problem_flags
+from ..help import PROBLEM
+
+if TYPE_CHECKING:
+    from ..._files.problem_file import ProblemFile
+    from ..._link.link import Link
+
+_FORMAT_VERSION = 1
+
+
+@takes_problem_flags
+def command(
+    target: Annotated[str, typer.Argument(metavar="PROBLEM", help=TARGET_HELP)],
+    max_outage: Annotated[str, option("--max-outage", "P", "The outage to reach, as in 1e-5 or 10%.", PROBLEM)],
+    as_json: JsonFlag = False,
+    **flags: Any,
+) -> None:
+    """Find the SNR at which a problem's optimised outage meets a target.
+
+    On a link with a budget it also gives the margin and the greatest path loss. Without a budget, --snr-db may be left
+    out.
+
+    \b
+    vblast-opt required-snr apra --tx 4 --rx 4 --total-rate 8 --max-outage 1e-4
+    vblast-opt required-snr problems/urllc.toml --max-outage 1e-5
+    """
+    import numpy as np
+
+    from ... import _validation as validation
+    from ..._files.reading import values
+    from ..._files.solution_data import as_json_data, json_text
+    from ..._link.parts import parts_of
+    from ..._tables import Table
+
+    with located("--max-outage"):
+        outage = validation.probability("the value", values.fraction(max_outage))
+    source = problem_of(target, flags, needs_snr=False)
+    needed, link = _link_that_reaches(source, outage), source.link
+    data = {"version": _FORMAT_VERSION, "max_outage": outage, "snr_db": needed.snr_db, "order": needed.order}
+    rows = [("outage", f"{outage:g}"), ("SNR needed", f"{needed.snr_db:.2f} dB")]
+    if link.power_dbm is not None:
+        margin = link.snr_db - needed.snr_db
+        data |= {"link_snr_db": link.snr_db, "margin_db": margin, "max_path_loss_db": needed.path_loss_db}
+        rows += [
+            ("SNR of the budget", f"{link.snr_db:.2f} dB"),
+            ("margin", f"{margin:+.2f} dB" + " (the budget falls short)" * (margin < 0)),
+            ("greatest path loss", ", ".join(f"{loss:.2f}" for loss in np.atleast_1d(needed.path_loss_db)) + " dB"),
+        ]
+    table = Table((), [("link", parts_of(needed).description), *rows], left=(0, 1))
+    print(json_text(as_json_data(data)) if as_json else table.text())
+
+
+def _link_that_reaches(source: "ProblemFile", outage: float) -> "Link":
+    """The best decoding order depends on the SNR, so it is searched for again until it stays."""
+    from ..._link.link import changed
+    from ..._problem.required_snr import required_snr
+
+    found: dict[Any, Link] = {}
+    link = source.link
+    while (problem := source.declare(link)).link.order not in found:
+        link = found[problem.link.order] = changed(problem.link, snr_db=required_snr(problem, outage))
+    return min(found.values(), key=lambda link: link.snr_db)

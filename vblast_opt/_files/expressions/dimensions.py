@@ -1,0 +1,91 @@
+"""Catching a unit in the wrong place, such as `power <= 20 MHz` or `23 dBm - 3`.
+
+A bare number can have any unit, so only what is plainly wrong is refused.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..._errors import InputError
+from .tokens import excerpt
+from .tree import Node
+from .units import BIT, BUDGET_ADVICE, EVERY_ENTRY, MEGABIT, MEGAHERTZ, NAT, QUANTITIES, UNITS, WATT, Unit
+
+_KEEPING_THE_UNIT = ("sum", "mean", "max", "min", "maximum", "minimum", "abs", "hstack", "cumsum", "sum_largest")
+
+
+@dataclass(frozen=True)
+class Dimensions:
+    rate_unit: str
+    """The link's. It is Mbit/s on a link with a budget."""
+    declared: Mapping[str, Unit | None]
+    """The file's constants and parameters, each with the unit that it was written in."""
+
+    def check(self, node: Node, like: str | None = None) -> None:
+        """`like` is "power", "rate" or "outage", if the expression must be one."""
+        units = [(part, unit) for part in node.walk() if (unit := self._written(part))]
+        for part, unit in units:
+            self._check_link(excerpt(str(part)), unit, any(other.base == MEGAHERTZ for _, other in units))
+        for part in node.walk() if units else ():
+            if part.op in ("+", "compare", "list"):
+                self._check_alike(part.args)
+            if part.op == "+" and any((unit := self._of(term)) and unit.is_decibel for term in part.args):
+                for term in filter(self._is_bare, part.args):
+                    raise InputError(
+                        f"in {excerpt(str(part))}: {excerpt(str(term))} could be in watts or in decibels; give it a"
+                        " unit such as mW, or add decibels as in dbm(23 - 3)"
+                    )
+            if part.op == "list" and any(arg.op == "unit" for arg in part.args):
+                for entry in (arg for arg in part.args if self._is_bare(arg)):
+                    raise InputError(f"in {excerpt(str(part))}: {entry} has no unit. {EVERY_ENTRY}")
+            if part.op == "call" and part.value.lower() in ("dbm", "from_db") and self._of(part.args[0]):
+                raise InputError(f"in {excerpt(str(part))}: the argument already has a unit, so leave out {part.value}")
+        if like == "outage" and self._of(node):
+            raise InputError(f"must be a probability, but {excerpt(str(node))} has a unit")
+        if like:
+            self._check_alike((Node("name", value=like), node))
+
+    def _check_link(self, typed: str, unit: Unit, has_bandwidth: bool) -> None:
+        if self.rate_unit != MEGABIT and unit.base not in (BIT, NAT):
+            raise InputError(f"{typed} is {QUANTITIES[unit.base]} in {unit.name}, which {BUDGET_ADVICE}")
+        if self.rate_unit != MEGABIT and unit.base != self.rate_unit:
+            raise InputError(f"{typed} disagrees with the link's unit, which is {self.rate_unit[:3]}")
+        if self.rate_unit == MEGABIT and (unit.base == NAT or (unit.base == BIT and not has_bandwidth)):
+            example = "write Mbit/s, or a product such as 2 bit/s/Hz * 20 MHz"
+            raise InputError(f"{typed} is in {unit.name}, but a link with a budget counts rates in Mbit/s: {example}")
+
+    def _check_alike(self, nodes: tuple[Node, ...]) -> None:
+        bases = {unit.base: excerpt(str(node)) for node in nodes if (unit := self._of(node, built_in=True))}
+        if len(bases) > 1 and any(map(self._of, nodes)):
+            raise InputError(", but ".join(f"{text} is {QUANTITIES[base]}" for base, text in list(bases.items())[:2]))
+
+    def _written(self, node: Node) -> Unit | None:
+        if node.op == "name":
+            alike = (unit for name, unit in self.declared.items() if name.lower() == node.value.lower())
+            return self.declared[node.value] if node.value in self.declared else next(alike, None)
+        if node.op == "call" and node.value.lower() == "dbm":
+            return UNITS["dBm"]
+        return UNITS[node.value] if node.op == "unit" else None
+
+    def _of(self, node: Node, built_in: bool = False) -> Unit | None:
+        """The unit that the expression is known to have."""
+        if unit := self._written(node):
+            return unit
+        if node.op == "name" and built_in and node.value not in self.declared:
+            own = {"rate": self.rate_unit, "power": WATT if self.rate_unit == MEGABIT else ""}
+            return UNITS.get(own.get(node.value.lower(), ""))
+        units = [unit for arg in node.args if (unit := self._of(arg, built_in))]
+        bases = [unit.base for unit in units]
+        if node.op == "*" and set(bases) == {BIT, MEGAHERTZ}:
+            return UNITS[MEGABIT]
+        if node.op == "/" and bases == [MEGABIT, MEGAHERTZ]:
+            return UNITS[BIT]
+        keeps = node.op in ("+", "-", "list", "index") or (
+            node.op == "call" and node.value.lower() in _KEEPING_THE_UNIT
+        )
+        return units[0] if keeps and units else None
+
+    def _is_bare(self, node: Node) -> bool:
+        if node.op in ("-", "list", "index"):
+            return self._is_bare(node.args[0])
+        return node.op == "number" or (node.op == "name" and self.declared.get(node.value, True) is None)
