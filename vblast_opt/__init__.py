@@ -29,9 +29,9 @@ if _TYPE_CHECKING:
     from ._problem.standard import ara as ara
     from ._problem.standard import max_rate as max_rate
     from ._problem.standard import min_power as min_power
-    from ._results.solution import Solution as Solution
+    from ._problem.problem import Solution as Solution
     from ._simulation.result import Simulation as Simulation
-    from ._simulation.simulate import simulate as simulate
+    from ._crosscheck.simulate import simulate as simulate
     from ._sweep.sweep import sweep as sweep
     from ._theory.catalogue import formula as formula
 
@@ -40,7 +40,7 @@ _HOMES = {
     "outage": "_outage.evaluation",
     "log_outage": "_outage.evaluation",
     "Problem": "_problem.problem",
-    "Solution": "_results.solution",
+    "Solution": "_problem.problem",
     "apa": "_problem.standard",
     "ara": "_problem.standard",
     "apra": "_problem.standard",
@@ -48,7 +48,7 @@ _HOMES = {
     "max_rate": "_problem.standard",
     "sweep": "_sweep.sweep",
     "best_order": "_problem.ordering",
-    "simulate": "_simulation.simulate",
+    "simulate": "_crosscheck.simulate",
     "Simulation": "_simulation.result",
     "formula": "_theory.catalogue",
     "snr_gain": "_crosscheck.strategies",

@@ -11,6 +11,7 @@ from .._link.curves import BlerCurves
 from .._link.link import Link
 from .._link.parts import LinkParts, parts_of
 from .._link.units import NEPERS_PER_DB
+from .bounds.ideal_code import BoundedCodedModel
 from .coded import CodedModel
 from .codes import AnyCode, IdealCode, MeasuredCode, ShortCode
 from .gamma import GammaModel
@@ -50,7 +51,7 @@ def model_for(link: Link, model: str, curves: BlerCurves | None) -> OutageModel:
         sinr: Sinr = MmseSinr(link.rx, parts.interference, log_outside)
     else:
         sinr = ZeroForcingSinr(parts.laws.shapes, parts.laws.log_scales.astype(float))
-    return CodedModel(estimation, sinr, code, log_gap, parts.accuracy)
+    return (BoundedCodedModel if code.is_ideal else CodedModel)(estimation, sinr, code, log_gap, parts.accuracy)
 
 
 def _code(parts: LinkParts, curves: BlerCurves | None) -> AnyCode:
