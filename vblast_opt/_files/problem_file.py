@@ -17,8 +17,9 @@ from .._reading import checked_path, located, read_text
 from .._warnings import warn
 from .atomic import check_writable
 from .reading import values
+from .reading.document import check_place, read_statement, tidied, unit_of_rates
 from .reading.link_table import BEST
-from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement, check_place, read_statement, tidied, unit_of_rates
+from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement
 from .reading.toml import parse_toml
 
 if TYPE_CHECKING:
@@ -180,21 +181,21 @@ def _checked(
     if unit and not has_budget:
         merged["link"].setdefault("unit", unit)
     statement = read_statement(merged)
-    assert statement.link
+    table = statement.link
+    assert table
     _check_all_are_used(statement, base, changes)
 
     folder = file.parent if file and "channels" not in changes["link"] else Path()
     with located("link"):
-        link = statement.link.build(folder)
+        link = table.build(folder)
         if snr_db is not None:
             link = changed(link, snr_db=values.decibels(snr_db))
-            moved = statement.link.model_copy(update={"path_loss_db": link.path_loss_db})
+            moved = table.model_copy(update={"path_loss_db": link.path_loss_db})
             statement = statement.model_copy(update={"link": moved})
-    inputs = [statement.link and statement.link.channel_path(folder)]
+    inputs = [table.channel_path(folder)]
     if statement.bler:
-        inputs.append(
-            path := values.found_from(file.parent if file and "bler" not in changes else Path(), statement.bler)
-        )
+        path = values.found_from(file.parent if file and "bler" not in changes else Path(), statement.bler)
+        inputs.append(path)
         statement = statement.model_copy(update={"curves": read_bler(path, statement.block_size)})
     return ProblemFile(statement, link, str(file) if file else None, tuple(filter(None, inputs)))
 

@@ -24,7 +24,7 @@ from .._warnings import held_warnings
 from .atomic import write_text
 from .declaring import declare
 from .reading import values
-from .reading.statement import check_version, read_statement, tidied
+from .reading.document import check_version, read_statement, tidied
 from .reading.toml import check_plain
 from .solution_data import json_text, results_to_data, solution_from_data
 from .writing import statement_of
@@ -130,7 +130,7 @@ def _solution_of(data: dict[str, Any], link: Link) -> Solution:
         statement = read_statement(tidied(data["problem"]), has_link=False)
         declaration = declaration_of(declare(statement.model_copy(update={"curves": curves}), link, {}))
     solution = solution_from_data(data["solution"], declaration)
-    _check_outage(solution, declaration.model, declaration.rate_table and declaration.rate_table.curves)
+    _check_outage(solution, declaration.model, declaration.rate_table.curves if declaration.rate_table else None)
     return solution
 
 

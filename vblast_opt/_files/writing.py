@@ -14,7 +14,8 @@ from .._solvers.conic.atoms import attributes_of
 from .._solvers.conic.expressions import dense
 from .expressions.tree import Node, number
 from .expressions.write import Writer
-from .reading.statement import RECIPE_KEYS, TERMS, ParameterEntry, Statement, VariableEntry, is_free_name
+from .reading.document import is_free_name
+from .reading.statement import RECIPE_KEYS, TERMS, ParameterEntry, Statement, VariableEntry
 
 _ATTRIBUTES = {"nonneg": "nonneg", "pos": "nonneg", "nonpos": "nonpos", "neg": "nonpos", "diag": "diag"}
 

@@ -44,7 +44,7 @@ class Columns(NamedTuple):
     table: str | None = None
 
     def require(self, role: str, holds: Any, rule: str) -> None:
-        for row in np.flatnonzero(~holds):
+        for row in np.flatnonzero(~holds).tolist():
             raise InputError(f"{self.places[row]}: {role} {rule}, but is {self.columns[role].values[row]:g}")
 
 
@@ -75,7 +75,7 @@ def read_csv(text: str) -> Columns:
     start, separator, headings = _header(lines)
     roles = named_columns(headings)
     cells: dict[str, list[tuple[float, str]]] = {role: [] for role in roles}
-    places = []
+    places: list[str] = []
     for number, row in _split(lines[start + 1 :], separator, start + 1):
         if not any(row) or row[0].startswith(("#", "%")) or row == headings or re.fullmatch("[-:=]+", "".join(row)):
             continue
