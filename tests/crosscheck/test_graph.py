@@ -12,7 +12,7 @@ import vblast_opt as vb
 from vblast_opt._cli.main import main
 from vblast_opt._crosscheck import evidence
 from vblast_opt._crosscheck.graph import build_graph, checks_of
-from vblast_opt._crosscheck.lab import Lab
+from vblast_opt._crosscheck.routes import Routes
 from vblast_opt._crosscheck.verify import needed_for, run
 from vblast_opt._plots.graph_plot import draw_graph
 
@@ -21,13 +21,13 @@ pytestmark = pytest.mark.xdist_group("graph")
 
 
 @pytest.fixture(scope="module")
-def lab():
-    return Lab()
+def routes():
+    return Routes()
 
 
 @pytest.fixture(scope="module")
-def whole(lab):
-    return run(build_graph(), lab)
+def whole(routes):
+    return run(build_graph(), routes)
 
 
 def test_every_claim_holds_and_every_erratum_is_refuted(whole):
@@ -67,38 +67,38 @@ def test_every_statement_of_the_paper_has_a_node_with_a_check():
         ("apra_snr_threshold_2x2", "eq-35-36", "printed-36"),
     ],
 )
-def test_a_coefficient_two_percent_off_fails_its_own_node(monkeypatch, lab, formula, node, dependent):
+def test_a_coefficient_two_percent_off_fails_its_own_node(monkeypatch, routes, formula, node, dependent):
     plant(monkeypatch, formula, _body=vb.formula(formula)._body * sp.Rational(51, 50))
-    result = run(needed_for(build_graph(), (dependent,)), lab)
+    result = run(needed_for(build_graph(), (dependent,)), routes)
     assert list(result.root_causes) == [node]
     assert dependent in result.root_causes[node]
     assert result.results[dependent].status == "blocked"
     assert f"Root cause: {node}" in str(result)
 
 
-def test_a_misprint_taken_for_right_fails(monkeypatch, lab):
+def test_a_misprint_taken_for_right_fails(monkeypatch, routes):
     plant(monkeypatch, "ara_outage", _body=vb.formula(26)._printed_body)
-    assert list(run(needed_for(build_graph(), ("printed-26",)), lab).root_causes) == ["eq-26"]
+    assert list(run(needed_for(build_graph(), ("printed-26",)), routes).root_causes) == ["eq-26"]
 
 
-def test_an_erratum_that_is_not_refuted_fails(monkeypatch, lab):
+def test_an_erratum_that_is_not_refuted_fails(monkeypatch, routes):
     plant(monkeypatch, "apa_stream_outage", _printed_body=vb.formula(12)._body)
-    assert run(needed_for(build_graph(), ("printed-12",)), lab).root_causes == {"printed-12": ()}
+    assert run(needed_for(build_graph(), ("printed-12",)), routes).root_causes == {"printed-12": ()}
 
 
-def test_a_wrong_solver_or_simulator_is_the_root_cause(monkeypatch, lab):
-    solve, simulate = lab.solve, lab.simulate
-    monkeypatch.setattr(lab, "solve", lambda *case: replace(solve(*case), outage=solve(*case).outage * 1.01))
-    assert list(run(needed_for(build_graph(), ("theorem-1",)), lab).root_causes) == ["apa"]
-    monkeypatch.setattr(lab, "simulate", lambda link, *a, **k: simulate(replace(link, gap_db=0.5), *a, **k))
-    assert list(run(needed_for(build_graph(), ("theorem-1",)), lab).root_causes) == ["simulator"]
+def test_a_wrong_solver_or_simulator_is_the_root_cause(monkeypatch, routes):
+    solve, simulate = routes.solve, routes.simulate
+    monkeypatch.setattr(routes, "solve", lambda *case: replace(solve(*case), outage=solve(*case).outage * 1.01))
+    assert list(run(needed_for(build_graph(), ("theorem-1",)), routes).root_causes) == ["apa"]
+    monkeypatch.setattr(routes, "simulate", lambda link, *a, **k: simulate(replace(link, gap_db=0.5), *a, **k))
+    assert list(run(needed_for(build_graph(), ("theorem-1",)), routes).root_causes) == ["simulator"]
 
 
-@pytest.mark.parametrize("check", [lambda lab: [], lambda lab: 1 / 0])
+@pytest.mark.parametrize("check", [lambda routes: [], lambda routes: 1 / 0])
 def test_a_check_that_compares_nothing_or_raises_fails(check):
     graph = nx.DiGraph()
     graph.add_node("only", kind="lemma", title="", checks=[check])
-    assert not run(graph, Lab()).ok
+    assert not run(graph, Routes()).ok
 
 
 def test_evidence_fails_when_it_should():

@@ -1,6 +1,5 @@
 """Benchmarking a formula, the paper's or the user's own, against the optimum over a range of SNR."""
 
-import html
 import itertools
 import math
 import reprlib
@@ -13,18 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from .. import _validation as validation
-from .._declaration.declaration import Declaration
+from .._declaration.declaration import Declaration, declaration_of
 from .._errors import InfeasibleError, InputError
-from .._link.link import Link, checked_link
+from .._link.link import Link, changed, checked_link
+from .._notes import Note, Status, Topic
 from .._outage.logarithms import saturating_exp
 from .._problem.closed_form import checked_recipe, quiet_closed_form
-from .._problem.problem import Problem
+from .._problem.problem import Problem, Solution, problem_from
 from .._progress import progress_bar
-from .._results.audit import try_allocation
-from .._results.solution import Solution
-from .._simulation.result import as_text, probability_text
+from .._results.audit import RATE_TABLE, try_allocation
+from .._tables import Sheet, Table
+from .._text import probability_text
 from .._validation import Floats, read_only
-from .strategies import Outcome, called, loss_db
+from .strategies import Performance, called, loss_db
 from .user_formula import values_of
 
 MAX_POINTS = 10_000
@@ -34,31 +34,48 @@ _LARGEST_LOSS_DB = 128.0
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Assessment:
-    """A formula against the optimum. Each array has an entry for each of `snr_db`, and NaN where there is none."""
+    """What `assess` found. Each array has an entry for each of `snr_db`, and NaN where there is none.
+
+    Examples:
+        >>> from vblast_opt import apa
+        >>> assessment = assess(apa, Link(tx=2, rx=2, snr_db=20), power=1, snr_db=[10, 40], total_rate=2)
+        >>> assessment.loss_db.round(1)
+        array([0.7, 2.7])
+    """
 
     snr_db: Floats
+    """The SNRs that were tried, rising."""
     broken: tuple[tuple[str, ...], ...]
     """At each SNR, the constraints that the formula breaks."""
     log_outage: Floats
+    """The natural logarithm of `outage`."""
     optimum_log_outage: Floats
+    """The natural logarithm of `optimum_outage`."""
     objective: Floats
+    """The problem's objective at the formula's allocation."""
     optimum_objective: Floats
+    """The best objective."""
     loss_db: Floats
     """The SNR that the formula wastes; NaN where it is infeasible."""
     tolerance_db: float
+    """The loss up to which the formula counts as safe."""
     notes: tuple[str, ...]
+    """What a reader should know before quoting the numbers."""
     _aims_at_outage: bool
 
     @property
     def outage(self) -> Floats:
+        """The outage of the formula's allocation."""
         return read_only(saturating_exp(self.log_outage))
 
     @property
     def optimum_outage(self) -> Floats:
+        """The outage of the best allocation."""
         return read_only(saturating_exp(self.optimum_log_outage))
 
     @property
     def feasible(self) -> NDArray[np.bool_]:
+        """Whether the formula keeps every constraint."""
         return read_only([not names for names in self.broken], bool)
 
     @property
@@ -69,9 +86,15 @@ class Assessment:
         return tuple((run[0], run[-1]) for run in runs)
 
     def __repr__(self) -> str:
-        return f"<Assessment: {self._verdict()}>"
+        return f"<Assessment: {self._headline()}>"
 
     def __str__(self) -> str:
+        return self._sheet().text()
+
+    def _repr_html_(self) -> str:
+        return self._sheet().html()
+
+    def _sheet(self) -> Sheet:
         columns = {"SNR (dB)": [f"{snr:g}" for snr in self.snr_db]}
         if not self._aims_at_outage:
             columns["objective"] = _cells(self.objective, "{:.5g}".format)
@@ -80,18 +103,15 @@ class Assessment:
         columns["at the optimum"] = _cells(self.optimum_log_outage, probability_text)
         columns["loss (dB)"] = _cells(self.loss_db, "{:z.3f}".format)
         if not self.feasible.all():
-            columns["breaks"] = [", ".join(n if n.isprintable() else repr(n) for n in names) for names in self.broken]
-        return as_text([self._verdict()], [list(columns), *map(list, zip(*columns.values(), strict=True))], self.notes)
+            columns["breaks"] = [", ".join(names) for names in self.broken]
+        return Sheet([self._headline()], [Table.of_columns(columns, left=())], self.notes)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
-
-    def _verdict(self) -> str:
+    def _headline(self) -> str:
         runs = [f"at {low:g} dB" if low == high else f"from {low:g} to {high:g} dB" for low, high in self.safe_snr_db]
         return f"Feasible and within {self.tolerance_db:g} dB of the optimum {' and '.join(runs) or 'at no SNR tried'}"
 
 
-class _Point(NamedTuple):
+class _FormulaPoint(NamedTuple):
     broken: tuple[str, ...]
     log_outage: float = math.nan
     objective: float = math.nan
@@ -111,35 +131,45 @@ def assess(
 ) -> Assessment:
     """A formula's feasibility, its outage against the optimum, its loss in dB, and the SNRs where it is safe.
 
-    `declare(link, **arguments)` makes the problem, as `apa` does. `power` and `rate` are the formulas for what it
-    leaves free; with neither, the paper's closed form is assessed. Each is a function of the link that returns the
-    streams' values in its unit, or a SymPy expression in the paper's notation: m, n, i (from 1), k, gamma_0, R and
-    alpha, with rates in nats. `snr_db` defaults to the link's ± 20 dB.
-
     Where the objective is the outage, the loss is how much all the formula's powers must rise to reach the optimum's.
     Otherwise it is the SNR that the optimum can give up and still reach the formula's objective.
 
-    >>> from vblast_opt import apa
-    >>> assess(apa, Link(tx=2, rx=2, snr_db=20), power=[1.8, 0.2], snr_db=range(0, 61, 5), total_rate=2).safe_snr_db
-    ((20.0, 60.0),)
+    Args:
+        declare: A function that makes the problem from a link and `arguments`, as `apa` does.
+        link: The link. Its SNR is set to each of `snr_db`; on a link with a budget, through the path loss.
+        power: The formula for the powers, if the problem leaves them free. It is numbers in the link's unit, a
+            function of the link that returns them, or a SymPy expression in the paper's notation: m, n, i (from 1),
+            k, gamma_0, R (in nat/s/Hz) and alpha (1 is nominal).
+        rate: The same for the rates. With neither formula, the paper's closed form is assessed.
+        snr_db: The SNRs to try, in dB: by default the link's ± 20 dB, in steps of 2.
+        tolerance_db: The loss, in dB, up to which the formula counts as safe.
+        progress: Whether to show a bar during a long run.
+        **arguments: Further keywords for `declare`.
+
+    Returns:
+        The formula and the optimum at each SNR. It prints as a table.
+
+    Raises:
+        InputError: If a formula is missing or has the wrong shape, or none is given and the paper has none.
+
+    Examples:
+        >>> from vblast_opt import apa
+        >>> link = Link(tx=2, rx=2, snr_db=20)
+        >>> assess(apa, link, power=[1.8, 0.2], snr_db=range(0, 61, 5), total_rate=2).safe_snr_db
+        ((20.0, 60.0),)
     """
     if not callable(declare):
         raise InputError(f"declare must be a function of a link, such as apa, not {reprlib.repr(declare)}")
     snrs = _checked_snrs(checked_link(link).snr_db + np.arange(-20, 21, 2) if snr_db is None else snr_db)
     tolerance_db = validation.real("tolerance_db", tolerance_db, 0)
 
-    def problem_on(moved: Link) -> Problem:
-        problem = called(declare, moved, arguments)
-        if not isinstance(problem, Problem):
-            raise InputError(f"declare must return a Problem, not {reprlib.repr(problem)}")
-        return problem
-
     points, optima = [], []
     with progress_bar("Assessing", len(snrs), validation.flag("progress", progress)) as advance:
-        for moved in [replace(link, snr_db=snr) for snr in snrs]:
-            problem = problem_on(moved)
+        for moved in [changed(link, snr_db=snr) for snr in snrs]:
+            if not isinstance(problem := called(declare, moved, arguments), Problem):
+                raise InputError(f"declare must return a Problem, not {reprlib.repr(problem)}")
             optima.append(_solved(problem))
-            points.append(_assess_point(problem._declaration, power, rate, optima[-1], problem_on))
+            points.append(_assess_point(declaration_of(problem), power, rate, optima[-1]))
             advance(1)
     broken, log_outage, objective, loss = zip(*points, strict=True)
     return Assessment(
@@ -152,7 +182,7 @@ def assess(
         loss_db=read_only(loss),
         tolerance_db=tolerance_db,
         notes=_notes(snrs, optima),
-        _aims_at_outage=problem._declaration.objective is problem.outage,
+        _aims_at_outage=declaration_of(problem).objective is problem.outage,
     )
 
 
@@ -171,34 +201,37 @@ def _solved(problem: Problem) -> Solution | None:
 
 
 def _assess_point(
-    declaration: Declaration, power: Any, rate: Any, best: Solution | None, problem_on: Callable[[Link], Problem]
-) -> _Point:
+    declaration: Declaration, power: Any, rate: Any, best: Solution | None
+) -> _FormulaPoint:
     if power is None and rate is None:
         checked_recipe(declaration)
         try:
             closed = quiet_closed_form(declaration)
         except InputError:  # the problem has a closed form, but not at this SNR
-            return _Point((NO_ANSWER,))
+            return _FormulaPoint((NO_ANSWER,))
         powers, rates = closed.power, closed.rate
     else:
         powers, rates = values_of("power", power, declaration), values_of("rate", rate, declaration)
     if not np.isfinite([powers, rates]).all():
-        return _Point((NO_ANSWER,))
+        return _FormulaPoint((NO_ANSWER,))
+    if declaration.curves and not np.isclose(rates[:, None], declaration.rate_table.levels).any(axis=1).all():
+        return _FormulaPoint((RATE_TABLE,))  # no code has such a rate, so it has no outage
     if negative := tuple(f"{name} >= 0" for name, values in (("power", powers), ("rate", rates)) if values.min() < 0):
-        return _Point(negative)
-    trial = try_allocation(declaration, powers, rates)
-    point = _Point(trial.broken, trial.outages.log_system, trial.objective)
-    if trial.broken or best is None:
+        return _FormulaPoint(negative)
+    appraisal = try_allocation(declaration, powers, rates)
+    point = _FormulaPoint(appraisal.broken, appraisal.outages.log_system, appraisal.objective)
+    if appraisal.broken or best is None:
         return point
     if declaration.objective is declaration.outage:
-        outcome = Outcome(declaration.link, declaration.model, powers, rates, point.log_outage)
-        return point._replace(loss_db=loss_db(outcome, best))
-    return point._replace(loss_db=_snr_to_spare(best, trial.objective, problem_on))
+        performance = Performance(declaration.link, declaration.model, powers, rates, point.log_outage, declaration.curves)
+        return point._replace(loss_db=loss_db(performance, best))
+    return point._replace(loss_db=_snr_to_spare(best, appraisal.objective))
 
 
-def _snr_to_spare(best: Solution, objective: float, problem_on: Callable[[Link], Problem]) -> float:
-    """The SNR is lowered through the gap, which leaves alone any rate that follows `snr_db`."""
-    sign = 1 if best._declaration.sense == "minimize" else -1
+def _snr_to_spare(best: Solution, objective: float) -> float:
+    """The problem is not declared again, so that a rate which follows `snr_db` stays as it is."""
+    declaration = declaration_of(best)
+    sign = 1 if declaration.sense == "minimize" else -1
     size = max(abs(objective), abs(best.objective))
     if not math.isfinite(objective):
         return math.inf
@@ -206,7 +239,8 @@ def _snr_to_spare(best: Solution, objective: float, problem_on: Callable[[Link],
         return 0.0
 
     def shortfall(spared_db: float) -> float:
-        solution = _solved(problem_on(replace(best.link, gap_db=best.link.gap_db + spared_db))) if spared_db else best
+        weaker = changed(declaration.link, snr_db=declaration.link.snr_db - spared_db)
+        solution = _solved(problem_from(replace(declaration, link=weaker))) if spared_db else best
         return sign * (solution.objective - objective) / size if solution else 1.0
 
     near, far = 0.0, 1.0
@@ -222,10 +256,11 @@ def _notes(snrs: list[float], optima: list[Solution | None]) -> tuple[str, ...]:
     cases = {
         "The problem itself is infeasible": [snr for snr, best in pairs if best is None],
         "The optimum is not proven, so the loss may be larger,": [
-            snr for snr, best in pairs if best and best.status != "optimal"
+            snr for snr, best in pairs if best and best.status != Status.OPTIMAL
         ],
     }
-    return tuple(f"{text} at {', '.join(f'{snr:g}' for snr in found)} dB." for text, found in cases.items() if found)
+    listed = {text: ", ".join(f"{snr:g}" for snr in found) for text, found in cases.items() if found}
+    return tuple(Note(f"{text} at {snrs} dB.", Topic.PROOF) for text, snrs in listed.items())
 
 
 def _cells(values: Floats, show: Callable[[float], str]) -> list[str]:

@@ -10,9 +10,9 @@ import networkx as nx
 
 if TYPE_CHECKING:
     from .evidence import Finding
-    from .lab import Lab
+    from .routes import Routes
 
-Check = Callable[["Lab"], Iterable["Finding"]]
+Check = Callable[["Routes"], Iterable["Finding"]]
 
 RESTS_ON, APPROXIMATES, IS_DUAL_TO = "rests on", "approximates", "is dual to"
 ERRATUM = "erratum"

@@ -33,12 +33,24 @@ class NodeResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
+    """What `verify` found. It prints as a table, with the checks that failed.
+
+    Examples:
+        >>> from vblast_opt import verify
+        >>> verification = verify("eq-5", progress=False)
+        >>> verification.ok, list(verification.results)
+        (True, ['simulator', 'eq-5'])
+    """
+
     results: Mapping[str, NodeResult]
-    """By node, in the order run."""
+    """By node, in the order run. Each has a `title`, its `findings`, and a `status`: "holds", "refuted" (an erratum,
+    as it should be), "failed", or "blocked" (not run, after a failure)."""
     graph: nx.DiGraph
     """Edges run from a claim to what it needs, and have a `relation`. Nodes have a `status`."""
     problems_solved: int
+    """How many different problems the checks solved."""
     solutions_reused: int
+    """How often a check used a solution that another had asked for."""
 
     @property
     def ok(self) -> bool:
@@ -53,7 +65,16 @@ class Verification:
         return {name: tuple(other.name for other in results if name in other.root_causes) for name in failed}
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None for a number that is not finite."""
+        """Plain data for JSON, with None for a number that is not finite.
+
+        Returns:
+            What `vblast-opt verify --json` prints: `format_version`, `ok`, `root_causes`, `nodes` and `edges`.
+
+        Examples:
+            >>> from vblast_opt import verify
+            >>> verify("simulator", progress=False).to_dict()["nodes"][0]["status"]
+            'holds'
+        """
         nodes = [asdict(result, dict_factory=_finite) for result in self.results.values()]
         edges = [
             {"from": name, "relation": edge["relation"], "to": target, "checks": len(edge["checks"])}
@@ -63,34 +84,39 @@ class Verification:
         return heading | {"ok": self.ok, "root_causes": self.root_causes, "nodes": nodes, "edges": edges}
 
     def __repr__(self) -> str:
-        return f"<Verification: {self._counts()}>"
+        return f"<Verification: {_counts(self)}>"
 
     def __str__(self) -> str:
-        return self._text(details=False)
+        return verification_text(self, details=False)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
 
-    def _text(self, details: bool) -> str:
-        width = max(map(len, self.results))
-        lines = [f"{'node':{width}}  result   checks  claim"]
-        for result in self.results.values():
-            status = result.status.upper() if result.status == FAILED else result.status
-            lines.append(f"{result.name:{width}}  {status:7}  {len(result.findings) or '':>6}  {result.title}")
-            shown = result.findings if details else _both_numbers(result)
-            lines += [_finding_text(finding, 4) for finding in shown]
-        for name, dependents in self.root_causes.items():
-            lines += ["", f"Root cause: {name} ({self.results[name].title})"]
-            lines += [_finding_text(finding, 2) for finding in self.results[name].findings if not finding.holds]
-            lines.append(_wrapped(f"Depends on it: {', '.join(dependents) or 'nothing'}", 2))
-        checks = sum(len(result.findings) for result in self.results.values())
-        work = f"{checks} checks on {self.problems_solved} solved problems"
-        return "\n".join([*lines, "", f"{'Passed' if self.ok else 'FAILED'}: {self._counts()}; {work}."])
+    def _text(self, details: bool) -> str:  # OLD
+        return verification_text(self, details)
 
-    def _counts(self) -> str:
-        counts = Counter(result.status for result in self.results.values())
-        words = {HOLDS: "hold", REFUTED: "refuted", FAILED: "failed", BLOCKED: "blocked"}
-        return ", ".join(f"{counts[status]} {word}" for status, word in words.items() if counts[status])
+
+def verification_text(verification: Verification, details: bool) -> str:
+    width = max(map(len, verification.results))
+    lines = [f"{'node':{width}}  result   checks  claim"]
+    for result in verification.results.values():
+        status = result.status.upper() if result.status == FAILED else result.status
+        lines.append(f"{result.name:{width}}  {status:7}  {len(result.findings) or '':>6}  {result.title}")
+        shown = result.findings if details else _both_numbers(result)
+        lines += [_finding_text(finding, 4) for finding in shown]
+    for name, dependents in verification.root_causes.items():
+        lines += ["", f"Root cause: {name} ({verification.results[name].title})"]
+        lines += [_finding_text(finding, 2) for finding in verification.results[name].findings if not finding.holds]
+        lines.append(_wrapped(f"Depends on it: {', '.join(dependents) or 'nothing'}", 2))
+    checks = sum(len(result.findings) for result in verification.results.values())
+    work = f"{checks} checks on {verification.problems_solved} solved problems"
+    return "\n".join([*lines, "", f"{'Passed' if verification.ok else 'FAILED'}: {_counts(verification)}; {work}."])
+
+
+def _counts(verification: Verification) -> str:
+    counts = Counter(result.status for result in verification.results.values())
+    words = {HOLDS: "hold", REFUTED: "refuted", FAILED: "failed", BLOCKED: "blocked"}
+    return ", ".join(f"{counts[status]} {word}" for status, word in words.items() if counts[status])
 
 
 def _both_numbers(result: NodeResult) -> list[Finding]:

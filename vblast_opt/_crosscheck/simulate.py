@@ -87,5 +87,4 @@ def _curves_of(solution: object) -> BlerCurves | None:
     if not isinstance(solution, Result):
         hint = ": call its solve() first" * hasattr(solution, "solve")
         raise InputError(f"link must be a Link or a Solution, not {type(solution).__name__}{hint}")
-    table = declaration_of(solution).rate_table
-    return None if table is None else table.curves
+    return declaration_of(solution).curves

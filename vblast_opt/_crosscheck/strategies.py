@@ -4,24 +4,28 @@ import inspect
 import math
 import reprlib
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
 from .._errors import InputError
-from .._link.link import Link, checked_link
+from .._link.curves import BlerCurves
+from .._link.link import Link, changed, checked_link
+from .._notes import Topic
 from .._outage.choice import MODELS, outage_model
 from .._outage.evaluation import evaluate
+from .._results.result import Result
+from .._simulation.result import Simulation
 from .._validation import Floats
 
 DB_PER_NEPER = 10 / math.log(10)
 _FARTHEST = 640.0
 
 
-class Outcome(NamedTuple):
+class Performance(NamedTuple):
     """What a strategy does on one link."""
 
     link: Link
@@ -29,20 +33,36 @@ class Outcome(NamedTuple):
     power: Floats
     rate: Floats
     log_outage: float
+    curves: BlerCurves | None = None
+    has_real_codes: bool = False
+    """Also true of a simulation with BLER curves, which does not keep them."""
 
 
 def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float:
-    """The SNR gain G of equation 15, in dB: how much more power a uniform allocation needs for the same outage.
+    """How much more power a uniform allocation needs to reach a strategy's outage (the paper's equation 15).
 
-    The uniform allocation starts from the strategy's own total power and total rate. `strategy` is a `Solution`, a
-    closed form, a `Simulation` or a `Problem`; or a function, such as `apa`, that makes one of those or a pair
-    (power, rate) from `link` and `arguments`.
+    The uniform allocation starts from the strategy's own total power and total rate, on the same link and receiver.
 
-    >>> from vblast_opt import apa
-    >>> round(snr_gain(apa, Link(tx=2, rx=2, snr_db=120), total_rate=2), 2)
-    3.01
+    Args:
+        strategy: A `Solution`, `ClosedForm`, `Simulation` or `Problem`; or a function, such as `apa`, that makes one
+            of those or a pair (power, rate) in the link's units.
+        link: The link to call a function with.
+        **arguments: The function's further keywords.
+
+    Returns:
+        The gain in dB. It is infinite if no power is enough, as where the uniform allocation has an outage floor.
+
+    Raises:
+        InputError: If the strategy's outage is 0 or 1, or it uses BLER curves.
+
+    Examples:
+        >>> from vblast_opt import apa
+        >>> round(snr_gain(apa, Link(tx=2, rx=2, snr_db=120), total_rate=2), 2)
+        3.01
     """
-    found = outcome_of(strategy, link, arguments)
+    found = performance_of(strategy, link, arguments)
+    if found.has_real_codes:
+        raise InputError("snr_gain is not available with BLER curves, which hold no code for the mean rate")
     if found.log_outage == -math.inf or _is_certain(found, found.log_outage):
         raise InputError("strategy has no SNR gain: its outage is 0 or 1, or no outage was simulated")
     even = np.ones(found.link.tx)
@@ -51,20 +71,33 @@ def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float
 
 
 def diversity_slope(strategy: Callable[..., Any], link: Link, *, step_db: float = 0.05, **arguments: Any) -> float:
-    """The diversity gain at a finite SNR, −d ln P / d ln γ₀, with the strategy applied afresh at ± `step_db`.
+    r"""The diversity gain at a finite SNR, $-d \ln P / d \ln \gamma_0$, with the strategy applied afresh at each SNR.
 
-    `strategy` is a function, as for `snr_gain`. With `multiplexing_gain` among its arguments, the rate grows with
-    the SNR, and the result is a point of the diversity-multiplexing trade-off.
+    With `multiplexing_gain` among the arguments the rate grows with the SNR, and the result is a point of the
+    diversity-multiplexing trade-off. On a link with a budget it is the path loss that changes.
 
-    >>> from vblast_opt import ara
-    >>> round(diversity_slope(ara, Link(tx=2, rx=2, snr_db=100), multiplexing_gain=1), 2)
-    0.67
+    Args:
+        strategy: A function of a link, as for `snr_gain`.
+        link: The link, at the SNR where the slope is wanted.
+        step_db: How far to either side the outage is found, in dB.
+        **arguments: The function's further keywords.
+
+    Returns:
+        The decades by which the outage falls per 10 dB.
+
+    Raises:
+        InputError: If `strategy` is not a function, or its outage is 0.
+
+    Examples:
+        >>> from vblast_opt import ara
+        >>> round(diversity_slope(ara, Link(tx=2, rx=2, snr_db=100), multiplexing_gain=1), 2)
+        0.67
     """
     if not callable(strategy):
         raise InputError(f"strategy must be a function of a link, such as apa, not {reprlib.repr(strategy)}")
     step_db = validation.real("step_db", step_db, 1e-4, 100)
-    links = [replace(checked_link(link), snr_db=link.snr_db + side * step_db) for side in (-1, 1)]
-    below, above = (outcome_of(strategy, moved, arguments).log_outage for moved in links)
+    links = [changed(checked_link(link), snr_db=link.snr_db + side * step_db) for side in (-1, 1)]
+    below, above = (performance_of(strategy, moved, arguments).log_outage for moved in links)
     if not math.isfinite(below + above):
         raise InputError("strategy has no diversity slope here: its outage is 0, or no outage was simulated")
     return (below - above) * DB_PER_NEPER / (2 * step_db)
@@ -72,7 +105,7 @@ def diversity_slope(strategy: Callable[..., Any], link: Link, *, step_db: float 
 
 def loss_db(allocation: Any, optimum: Any) -> float:
     """How much all the allocation's powers must rise for it to reach the optimum's outage."""
-    found = outcome_of(allocation)
+    found = performance_of(allocation)
     if found.log_outage == optimum.log_outage == -math.inf:
         return 0.0
     return _boost_db(found, optimum.log_outage)
@@ -88,7 +121,7 @@ def called(function: Callable[..., Any], link: Link, arguments: dict[str, Any]) 
     return function(link, **arguments)
 
 
-def outcome_of(strategy: Any, link: Link | None = None, arguments: dict[str, Any] | None = None) -> Outcome:
+def performance_of(strategy: Any, link: Link | None = None, arguments: dict[str, Any] | None = None) -> Performance:
     result = strategy
     if callable(strategy):
         result = called(strategy, checked_link(link), arguments or {})
@@ -97,7 +130,10 @@ def outcome_of(strategy: Any, link: Link | None = None, arguments: dict[str, Any
     if hasattr(result, "solve"):
         result = result.solve()
     if all(hasattr(result, name) for name in ("link", "power", "rate", "log_outage")):
-        return Outcome(result.link, getattr(result, "model", "exact"), result.power, result.rate, result.log_outage)
+        curves = declaration_of(result).curves if isinstance(result, Result) else None
+        topics = [getattr(note, "topic", None) for note in result.notes] if isinstance(result, Simulation) else []
+        model, is_coded = getattr(result, "model", "exact"), curves is not None or Topic.RATE_TABLE in topics
+        return Performance(result.link, model, result.power, result.rate, result.log_outage, curves, is_coded)
     if link is None or not (isinstance(result, tuple) and len(result) == 2):
         raise InputError(
             "strategy must be a Solution, a closed form, a Simulation or a Problem, or a function of a link that "
@@ -105,21 +141,21 @@ def outcome_of(strategy: Any, link: Link | None = None, arguments: dict[str, Any
         )
     model = validation.one_of("model", (arguments or {}).get("model", "exact"), MODELS)
     power, rate = validation.per_stream("power", result[0], link.tx), validation.per_stream("rate", result[1], link.tx)
-    return Outcome(link, model, power, rate, evaluate(link, power, rate, model).log_system)
+    return Performance(link, model, power, rate, evaluate(link, power, rate, model).log_system)
 
 
-def _is_certain(setting: Outcome, log_outage: float) -> bool:
+def _is_certain(setting: Performance, log_outage: float) -> bool:
     """Whether the outage is so near 1 that no digits are left to compare."""
-    saturates = outage_model(setting.link, setting.model).system_scale.saturates
+    saturates = outage_model(setting.link, setting.model, setting.curves).system_scale.saturates
     return log_outage == math.inf or (saturates and log_outage > -1e-12)
 
 
-def _boost_db(start: Outcome, log_target: float) -> float:
+def _boost_db(start: Performance, log_target: float) -> float:
     """The gain on every power that brings the outage to the target; infinite if none does."""
 
     def excess(log_boost: float) -> float:
         power = start.power.astype(np.longdouble) * np.exp(np.longdouble(log_boost))
-        return min(evaluate(start.link, power, start.rate, start.model).log_system - log_target, 1e6)
+        return min(evaluate(start.link, power, start.rate, start.model, start.curves).log_system - log_target, 1e6)
 
     if _is_certain(start, log_target):
         return math.nan

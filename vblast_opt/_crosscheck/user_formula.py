@@ -1,5 +1,6 @@
 """A user's own formula for the powers or the rates, as numbers on one link."""
 
+import contextlib
 import math
 import reprlib
 from typing import Any
@@ -9,7 +10,7 @@ import sympy as sp
 
 from .._declaration.declaration import Declaration
 from .._errors import InputError
-from .._link.link import NATS_PER_UNIT
+from .._link.parts import parts_of
 from .._theory.formula import Formula
 from .._validation import Floats
 
@@ -25,7 +26,8 @@ def values_of(name: str, formula: Any, declaration: Declaration) -> Floats:
         raise InputError(f"{name} is free in this problem, so it needs a formula too")
     if isinstance(formula, Formula | sp.Expr):
         values = _from_sympy(name, formula.expr if isinstance(formula, Formula) else formula, declaration)
-        return values / NATS_PER_UNIT[link.unit] if name == "rate" else values
+        units = parts_of(link).units
+        return values / units.nats_per_rate if name == "rate" else values * units.power_per_alpha
     result = formula(link) if callable(formula) else formula
     try:
         values = np.asarray(result)
@@ -56,17 +58,20 @@ def _from_sympy(name: str, expression: sp.Expr, declaration: Declaration) -> Flo
 
 def _paper_symbols(declaration: Declaration) -> dict[str, list[Any]]:
     """Each symbol's value for each stream. Floats have 30 digits, so that a formula may cancel some."""
-    link, recipe = declaration.link, declaration.recipe
+    link, recipe, parts = declaration.link, declaration.recipe, parts_of(declaration.link)
     known: dict[str, list[Any]] = {"m": [link.tx] * link.tx, "n": [link.rx] * link.tx, "i": [*range(1, link.tx + 1)]}
-    known["k"] = [int(shape) if shape.is_integer() else sp.Float(shape, 30) for shape in link.shapes]
-    known["gamma_0"] = [sp.exp(sp.Float(float(log_snr), 30)) for log_snr in link._log_snr]
+    log_snrs = parts.log_snr - parts.log_gap
+    with contextlib.suppress(InputError):  # overloaded and wideband links have no stage gains
+        known["k"] = [int(order) if order.is_integer() else sp.Float(order, 30) for order in link.shapes]
+        log_snrs = parts.log_stage_snr
+    known["gamma_0"] = [sp.exp(sp.Float(float(log_snr), 30)) for log_snr in log_snrs]
     if declaration.power.is_constant():
-        known["alpha"] = [sp.Float(power, 30) for power in declaration.power.value]
+        known["alpha"] = [sp.Float(power / parts.units.power_per_alpha, 30) for power in declaration.power.value]
     rates = None
     if declaration.rate.is_constant():
         rates = declaration.rate.value
     elif recipe is not None and recipe.total_rate is not None:
         rates = np.full(link.tx, np.ravel(getattr(recipe.total_rate, "value", recipe.total_rate))[0] / link.tx)
     if rates is not None:
-        known["R"] = [sp.Float(rate * NATS_PER_UNIT[link.unit], 30) for rate in rates]
+        known["R"] = [sp.Float(rate * parts.units.nats_per_rate, 30) for rate in rates]
     return known

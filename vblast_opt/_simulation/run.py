@@ -185,9 +185,8 @@ def _model_notes(link: Link, decoder: Decoder, curves: BlerCurves | None) -> lis
             in_the_way and not decoder.instantaneous and np.isfinite(decoder.log_noise[: link.tx][silent]).any()
         ),
         "The total power is shared to give every stream the same margin, so all fail together.": decoder.instantaneous,
-        "Block errors were drawn from the BLER curves"
-        + ", at the SINR that gives the same mean rate over the subcarriers" * (decoder.subcarriers > 1)
-        + ".": curves is not None,
         "Block errors were drawn from the normal approximation.": curves is None and decoder.codewords.are_random,
     }
-    return [Note(text, Topic.MODEL) for text, applies in cases.items() if applies]
+    notes = [Note(text, Topic.MODEL) for text, applies in cases.items() if applies]
+    where = ", at the SINR that gives the same mean rate over the subcarriers" * (decoder.subcarriers > 1)
+    return notes + [Note(f"Block errors were drawn from the BLER curves{where}.", Topic.RATE_TABLE)] * bool(curves)

@@ -8,15 +8,14 @@ import numpy as np
 from scipy import optimize
 
 from .._errors import InputError
-from .._outage.gamma import GammaModel
-from .._outage.logarithms import log_sum_exp
-from .._outage.model import OutageScale
 from .._validation import Floats
-from .catalogue import FORMULAS
-from .symbols import R, gamma_0, i, m, m_A, n
+from .catalogue import FORMULAS, value_of
+from .formula import in_regime
+from .symbols import R, alpha, gamma_0, i, m, m_A, n
 
 RULES = (24, 25, 26)
 _LARGEST_LOG = 700.0
+_LOG_NEGLIGIBLE = -40.0  # below this, 1 − Π(1 − P) is Σ P to rounding
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,20 @@ class Setting:
     exact: bool = True
     rule: int = 24
 
-    def log_outage(self, power: Floats, nats: Floats) -> float:
-        sent = nats > 0
-        shapes = np.arange(self.rx - self.tx + 1.0, self.rx + 1)[sent]
-        shares = GammaModel(shapes, np.full(len(shapes), self.log_snr), self.exact).log_hazards(power[sent], nats[sent])
-        return float(OutageScale(self.exact).log_outage(log_sum_exp(shares)))
+    def log_outage(self, power: Floats, nats: Floats) -> Floats:
+        """Equation 4 or 6, with the streams along the last axis."""
+        name = "stream_outage" if self.exact else "approx_stream_outage"
+        logs = np.where(nats > 0, value_of(name, _values(self, 0.0) | {alpha: power, R: nats}, log=True), -np.inf)
+        log_sum = np.logaddexp.reduce(logs, axis=-1)
+        if not self.exact:
+            return log_sum
+        with np.errstate(divide="ignore"):
+            log_success = np.log1p(-np.exp(np.minimum(logs, 0.0))).sum(axis=-1)
+            return np.where(log_sum < _LOG_NEGLIGIBLE, log_sum, np.log(-np.expm1(log_success)))
 
 
 @dataclass(frozen=True)
-class Allocation:
+class PaperAllocation:
     power: Floats
     nats: Floats
     log_predicted_outage: float
@@ -48,7 +52,7 @@ class Allocation:
     """Why the theorem does not cover this case, if it does not."""
 
 
-def least_outage(strategy: str, setting: Setting, total_nats: float) -> Allocation:
+def least_outage(strategy: str, setting: Setting, total_nats: float) -> PaperAllocation:
     """The allocation of "apa", "ara" or "apra" for a total power of tx."""
     found = _allocate(strategy, setting, total_nats)
     if found.power[0] < 0 or (found.power[0] == 0 and found.nats[0] > 0):
@@ -59,10 +63,10 @@ def least_outage(strategy: str, setting: Setting, total_nats: float) -> Allocati
     return found
 
 
-def least_power(strategy: str, setting: Setting, total_nats: float, max_outage: float) -> Allocation:
+def least_power(strategy: str, setting: Setting, total_nats: float, max_outage: float) -> PaperAllocation:
     """Theorem 4: the allocation of "apa" or "apra" at the total power where it just meets the bound."""
 
-    def scaled(log_scale: float) -> Allocation:
+    def scaled(log_scale: float) -> PaperAllocation:
         found = _allocate(strategy, replace(setting, log_snr=setting.log_snr + log_scale), total_nats)
         assert found.log_power_price is not None
         return replace(
@@ -77,12 +81,12 @@ def least_power(strategy: str, setting: Setting, total_nats: float, max_outage: 
     return _at_the_bound(lambda step: scaled(-step), setting, max_outage, "total power")
 
 
-def greatest_rate(strategy: str, setting: Setting, max_outage: float) -> Allocation:
+def greatest_rate(strategy: str, setting: Setting, max_outage: float) -> PaperAllocation:
     """Theorem 5: the allocation of "ara" or "apra" at the total rate where it just meets the bound."""
     return _at_the_bound(lambda step: _allocate(strategy, setting, math.exp(step)), setting, max_outage, "total rate")
 
 
-def _allocate(strategy: str, setting: Setting, total_nats: float) -> Allocation:
+def _allocate(strategy: str, setting: Setting, total_nats: float) -> PaperAllocation:
     if strategy == "apa":
         return _allocate_power(setting, total_nats)
     return _allocate_rate(strategy, setting, total_nats)
@@ -93,42 +97,42 @@ def _values(setting: Setting, total_nats: float) -> dict:
     return {m: setting.tx, n: setting.rx, i: streams, R: total_nats / setting.tx, gamma_0: setting.log_snr}
 
 
-def _allocate_power(setting: Setting, total_nats: float) -> Allocation:
+def _allocate_power(setting: Setting, total_nats: float) -> PaperAllocation:
     values = _values(setting, total_nats)
     outside = None
-    if not FORMULAS["apa_outage"]._in_regime(values).all():
+    if not in_regime(FORMULAS["apa_outage"], values).all():
         outside = f"Theorem 1 needs R < ln(1 + γ₀), but {_mean_rate_text(setting, total_nats)}"
-    return Allocation(
-        FORMULAS["apa_power"]._at(values),
+    return PaperAllocation(
+        value_of("apa_power", values),
         np.full(setting.tx, values[R]),
-        float(FORMULAS["apa_outage"]._at(values, log=True)),
-        float(FORMULAS["apa_multiplier"]._at(values, log=True)),
+        float(value_of("apa_outage", values, log=True)),
+        float(value_of("apa_multiplier", values, log=True)),
         None,
         outside,
     )
 
 
-def _allocate_rate(strategy: str, setting: Setting, total_nats: float) -> Allocation:
+def _allocate_rate(strategy: str, setting: Setting, total_nats: float) -> PaperAllocation:
     values, joint = _values(setting, total_nats), strategy == "apra"
     counts, rates = _candidates(strategy, setting, total_nats)
-    powers = FORMULAS["apra_power"]._at(values | {m_A: counts[:, None]}) if joint else np.ones_like(rates)
-    best = int(np.argmin([setting.log_outage(power, nats) for power, nats in zip(powers, rates, strict=True)]))
+    powers = value_of("apra_power", values | {m_A: counts[:, None]}) if joint else np.ones_like(rates)
+    best = int(np.argmin(setting.log_outage(powers, rates)))
     values[m_A], nats = counts[best], rates[best]
 
     outside = None
-    if not FORMULAS[f"{strategy}_outage"]._in_regime(values).all():
+    if not in_regime(FORMULAS[f"{strategy}_outage"], values).all():
         outside = f"Theorem 2 needs 1 < R < ln(1 + γ₀), but {_mean_rate_text(setting, total_nats)}"
         if joint:
             outside = (
                 f"Theorem 3 needs every active rate between 1 and ln(1 + γ₀) = {np.logaddexp(0, setting.log_snr):.3g} "
                 f"nats, but they run from {nats[-int(counts[best]) :].min():.3g} to {nats.max():.3g}"
             )
-    return Allocation(
+    return PaperAllocation(
         powers[best],
         nats,
-        float(FORMULAS[f"{strategy}_outage"]._at(values, log=True)),
-        float(FORMULAS["apra_power_multiplier"]._at(values, log=True)) if joint else None,
-        float(FORMULAS[f"{strategy}_multiplier"]._at(values, log=True)),
+        float(value_of(f"{strategy}_outage", values, log=True)),
+        float(value_of("apra_power_multiplier", values, log=True)) if joint else None,
+        float(value_of(f"{strategy}_multiplier", values, log=True)),
         outside,
     )
 
@@ -136,13 +140,13 @@ def _allocate_rate(strategy: str, setting: Setting, total_nats: float) -> Alloca
 def _candidates(strategy: str, setting: Setting, total_nats: float) -> tuple[Floats, Floats]:
     """The numbers of active streams that the rule leaves open, and a row of rates for each."""
     values, counts = _values(setting, total_nats), np.arange(1.0, setting.tx + 1)
-    rates = FORMULAS[f"{strategy}_rate"]._at(values | {m_A: counts[:, None]})
+    rates = value_of(f"{strategy}_rate", values | {m_A: counts[:, None]})
     # A lone stream carries the total itself, which equation 23 reaches only through cancelling logarithms.
     rates[0, -1] = total_nats
     # Every rate is looked at, since below 0 dB the first active stream's need not be the lowest.
     usable = np.flatnonzero((np.count_nonzero(rates > 0, axis=1) == counts) | (counts == 1))
     if setting.rule != 24:
-        choice = FORMULAS[f"{strategy}_active_by_{'rate' if setting.rule == 25 else 'outage'}"]._at(values)
+        choice = value_of(f"{strategy}_active_by_{'rate' if setting.rule == 25 else 'outage'}", values)
         usable = usable[counts[usable] <= np.max(choice)][-1:]
     return counts[usable], rates[usable]
 
@@ -151,15 +155,15 @@ def _mean_rate_text(setting: Setting, total_nats: float) -> str:
     return f"R = {total_nats / setting.tx:.3g} and ln(1 + γ₀) = {np.logaddexp(0, setting.log_snr):.3g} nats per stream"
 
 
-def _at_the_bound(allocate: Callable[[float], Allocation], setting: Setting, bound: float, total: str) -> Allocation:
+def _at_the_bound(allocate: Callable[[float], PaperAllocation], setting: Setting, bound: float, total: str) -> PaperAllocation:
     """The last allocation that meets the bound, of a family whose outage grows with its argument."""
 
     def excess(step: float) -> float:
         found = allocate(step)
         if found.power.min() < 0:
             return 1.0
-        # Capped, because a stream with no power has an infinite share.
-        return min(setting.log_outage(found.power, found.nats) - math.log(bound), 1.0)
+        # Capped, because a stream with no power has an infinite approximate outage.
+        return min(float(setting.log_outage(found.power, found.nats)) - math.log(bound), 1.0)
 
     direction = 1.0 if excess(0.0) <= 0 else -1.0
     near, far = 0.0, direction

@@ -13,14 +13,15 @@ import sympy as sp
 from scipy import special
 
 from .._outage.logarithms import log_expm1
-from .symbols import ArgMin, gamma_0
+from .symbols import ArgMin, Elementary, Length, beta, gamma_0
 
 Values = Mapping[sp.Symbol, Any]
-"""An array for each symbol. γ₀ is given by its natural logarithm."""
+"""An array for each symbol. γ₀ is given by its natural logarithm, and β by `one_list`."""
 
 _ELEMENTWISE: dict[type, Callable[..., Any]] = {
     sp.Add: lambda *terms: sum(terms),
     sp.Pow: np.power,
+    Length: lambda entries: len(entries.item()),
     sp.Max: lambda *terms: reduce(np.maximum, terms),
     sp.Lt: np.less,
     sp.Le: np.less_equal,
@@ -37,6 +38,13 @@ def evaluate(expression: sp.Basic, values: Values, *, log: bool = False) -> Any:
         return (_log_value if log else _value)(expression, values)
 
 
+def one_list(entries: Any) -> Any:
+    """An array whose single entry is the whole list, so that it does not broadcast."""
+    holder = np.empty((), object)
+    holder[()] = np.asarray(entries, float).ravel()
+    return holder
+
+
 def _value(node: Any, values: Values) -> Any:
     if node is sp.true or node is sp.false:
         return bool(node)
@@ -49,6 +57,8 @@ def _value(node: Any, values: Values) -> Any:
     if node.is_Mul:
         logs = sum(_log_value(factor, values) for factor in node.args if _is_huge_or_tiny(factor))
         return np.exp(logs) * math.prod(_value(factor, values) for factor in node.args if not _is_huge_or_tiny(factor))
+    if isinstance(node, sp.LambertW):
+        return special.wrightomega(_log_value(node.args[0], values))
     if isinstance(node, sp.log):
         return _log_value(node.args[0], values)
     if isinstance(node, sp.Piecewise):
@@ -79,9 +89,13 @@ def _log_value(node: Any, values: Values) -> Any:
         return special.gammaln(_value(node.args[0], values) + 1)
     if isinstance(node, sp.lowergamma):
         return _log_lower_gamma(_value(node.args[0], values), _log_value(node.args[1], values))
+    if isinstance(node, sp.erfc):
+        return math.log(2) + special.log_ndtr(-math.sqrt(2) * _value(node.args[0], values))
+    if isinstance(node, Elementary):
+        return _log_elementary(values[beta].item())[_value(node.args[0], values).astype(int)]
     if isinstance(node, sp.Piecewise):
         return _select(node, values, _log_value)
-    if isinstance(node, sp.Sum) and node.function.has(gamma_0):
+    if isinstance(node, sp.Sum) and node.function.has(gamma_0, beta):
         return special.logsumexp(_along_index(node, values, _log_value, -np.inf)[1], axis=-1)
     return np.log(_value(node, values))
 
@@ -91,7 +105,9 @@ def _is_huge_or_tiny(node: Any) -> bool:
     """Whether this is a positive factor that may leave the range of a float."""
     if node.is_Pow:
         return not node.exp.is_Number or _is_huge_or_tiny(node.base)
-    return node == gamma_0 or _is_expm1(node) or isinstance(node, sp.exp | sp.factorial | sp.lowergamma)
+    if isinstance(node, sp.Sum):
+        return bool(node.has(beta))
+    return node == gamma_0 or _is_expm1(node) or isinstance(node, sp.exp | sp.factorial | sp.lowergamma | sp.erfc)
 
 
 def _is_expm1(node: Any) -> bool:
@@ -112,6 +128,14 @@ def _along_index(node: Any, values: Values, compute: Callable[[Any, Values], Any
     index = np.arange(float(low), last.max(initial=float(low)) + 1)
     inner = {name: np.asarray(value)[..., None] for name, value in values.items()} | {symbol: index}
     return index, np.where(index <= last, compute(node.function, inner), padding)
+
+
+def _log_elementary(entries: Any) -> Any:
+    """Of every degree from 0: the coefficients of Π(1 + t·entry)."""
+    logs = np.append(0.0, np.full(len(entries), -np.inf))
+    for log_entry in np.log(entries):
+        logs[1:] = np.logaddexp(logs[1:], logs[:-1] + log_entry)
+    return logs
 
 
 def _log_lower_gamma(shape: Any, log_x: Any) -> Any:

@@ -1,5 +1,6 @@
 """The paper's notation. Streams count from 1 and rates are in nats, as there."""
 
+import itertools
 from typing import Any
 
 import sympy as sp
@@ -7,6 +8,9 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 
 m, n, i, j, m_A = sp.symbols("m n i j m_A", positive=True, integer=True)
 R, r, gamma_0, alpha = sp.symbols("R r gamma_0 alpha", positive=True)
+N = sp.Symbol("N", positive=True)
+beta = sp.Symbol("beta")
+"""Stands for a whole list. Put a `sympy.Tuple` in its place."""
 
 MEANINGS = {
     m: "the number of streams",
@@ -17,11 +21,39 @@ MEANINGS = {
     r: "the multiplexing gain",
     gamma_0: "the SNR",
     alpha: "the stream's power",
+    beta: "the list of the interferers' powers",
+    N: "the codeword length",
 }
 
 LOW_OUTAGE = sp.Lt(R, sp.log(1 + gamma_0))
 MODERATE_RATE = sp.Gt(R, 1)
 TWO_BY_TWO = (sp.Eq(m, 2), sp.Eq(n, 2))
+
+
+class Length(sp.Function):
+    """The number of entries in a list."""
+
+    is_integer = True
+
+    @classmethod
+    def eval(cls, entries: Any) -> Any:
+        return sp.Integer(len(entries)) if isinstance(entries, sp.Tuple) else None
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left|{printer._print(self.args[0])}\right|"
+
+
+class Elementary(sp.Function):
+    """`Elementary(j, list)` is the elementary symmetric polynomial: the sum of all products of j entries."""
+
+    @classmethod
+    def eval(cls, degree: Any, entries: Any) -> Any:
+        if not (degree.is_Integer and isinstance(entries, sp.Tuple)):
+            return None
+        return sp.Add(*(sp.Mul(*chosen) for chosen in itertools.combinations(entries, int(degree))))
+
+    def _latex(self, printer: Any) -> str:
+        return r"\sigma_{{{}}}({})".format(*map(printer._print, self.args))
 
 
 class ArgMin(ExprWithLimits):

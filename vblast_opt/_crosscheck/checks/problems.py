@@ -9,7 +9,7 @@ from ..._outage.evaluation import outage
 from ..._problem import standard
 from ..evidence import Finding, agrees, ordered, relative_error, shrinks, simulated
 from ..graph import ALL_THREE, JOINT, POWER, RATE, Check, Node
-from ..lab import SIZES, Case, Lab
+from ..routes import SIZES, Case, Routes
 from ..strategies import DB_PER_NEPER
 
 STRATEGIES = ("apa", "ara", "apra")
@@ -32,17 +32,17 @@ lemma_6 = Node(
 
 
 def _is_optimum(name: str) -> Check:
-    def is_the_optimum(lab: Lab) -> Iterator[Finding]:
+    def is_the_optimum(routes: Routes) -> Iterator[Finding]:
         for case in (Case(2, 2, 10, 2.4), Case(2, 2, 25, 6), Case(2, 3, 20, 5)):
-            best, found = _grid_search(name, case), lab.solve(name, case).outage
+            best, found = _grid_search(name, case), routes.solve(name, case).outage
             yield ordered(f"{case}, against a grid", best * (1 - 1e-3), found, best, slack=1e-9)
         for case in CASES:
-            solution = lab.solve(name, case)
+            solution = routes.solve(name, case)
             yield ordered(f"{case}, the proven gap", solution.gap, 1e-4)
-            yield simulated(str(case), solution.log_outage, lab.simulate(case.link, solution.power, solution.rate))
+            yield simulated(str(case), solution.log_outage, routes.simulate(case.link, solution.power, solution.rate))
         for case in CASES[::3]:
-            for constraint, slope in _slopes(lab, name, case):
-                yield agrees(f"{case}, {constraint}", lab.solve(name, case).multipliers[constraint], slope, 1e-4)
+            for constraint, slope in _slopes(routes, name, case):
+                yield agrees(f"{case}, {constraint}", routes.solve(name, case).multipliers[constraint], slope, 1e-4)
 
     return is_the_optimum
 
@@ -52,7 +52,7 @@ for _node in (apa, ara, apra):
 
 
 def _grid_search(name: str, case: Case) -> float:
-    """The least outage of two streams over a grid of their shares, through equation 5 and no solver."""
+    """The least outage of two streams over a grid of their allocations, through equation 5 and no solver."""
     grid = np.linspace(0, 1, 301)
     power = (np.array([0.5]) if name == "ara" else grid.clip(1e-300, 1 - 1e-16))[:, None]
     rate = np.array([0.5]) if name == "apa" else grid
@@ -61,14 +61,14 @@ def _grid_search(name: str, case: Case) -> float:
     return float((first + second - first * second).min())
 
 
-def _slopes(lab: Lab, name: str, case: Case) -> Iterator[tuple[str, float]]:
+def _slopes(routes: Routes, name: str, case: Case) -> Iterator[tuple[str, float]]:
     """What loosening each budget gains, from problems solved again. More power is the same as more SNR."""
     if name != "apa":
         less, more = (case._replace(total_rate=case.total_rate + side * _STEP) for side in (-1, 1))
-        yield "total_rate", (lab.solve(name, more).outage - lab.solve(name, less).outage) / (2 * _STEP)
+        yield "total_rate", (routes.solve(name, more).outage - routes.solve(name, less).outage) / (2 * _STEP)
     if name != "ara":
         less, more = (case._replace(snr_db=case.snr_db + side * _STEP * DB_PER_NEPER) for side in (-1, 1))
-        yield "total_power", (lab.solve(name, less).outage - lab.solve(name, more).outage) / (2 * _STEP * case.tx)
+        yield "total_power", (routes.solve(name, less).outage - routes.solve(name, more).outage) / (2 * _STEP * case.tx)
 
 
 def _dual_arguments(dual: str, case: Case, bound: float, joint: bool = False) -> dict:
@@ -76,10 +76,10 @@ def _dual_arguments(dual: str, case: Case, bound: float, joint: bool = False) ->
 
 
 def _round_trip(primal: str, dual: str, allocation: bool) -> Check:
-    def round_trip(lab: Lab) -> Iterator[Finding]:
+    def round_trip(routes: Routes) -> Iterator[Finding]:
         for case in CASES:
-            there = lab.solve(primal, case)
-            back = lab.solve_on(dual, case.link, **_dual_arguments(dual, case, there.outage, primal == "apra"))
+            there = routes.solve(primal, case)
+            back = routes.solve_on(dual, case.link, **_dual_arguments(dual, case, there.outage, primal == "apra"))
             budget, total = ("total_power", case.tx) if dual == "min_power" else ("total_rate", case.total_rate)
             if allocation:
                 found, expected = (np.concatenate([side.power, side.rate]) for side in (back, there))
@@ -93,10 +93,10 @@ def _round_trip(primal: str, dual: str, allocation: bool) -> Check:
 
 
 def _closed_round_trip(primal: str, dual: str) -> Check:
-    def closed_form_round_trip(lab: Lab) -> Iterator[Finding]:
+    def closed_form_round_trip(routes: Routes) -> Iterator[Finding]:
         for case in CASES[1::2]:
-            there = lab.closed_form(primal, case)
-            back = lab.closed_form_on(dual, case.link, **_dual_arguments(dual, case, there.outage))
+            there = routes.closed_form(primal, case)
+            back = routes.closed_form_on(dual, case.link, **_dual_arguments(dual, case, there.outage))
             found, expected = (np.concatenate([side.power, side.rate]) for side in (back, there))
             yield agrees(f"{case}, the closed forms", found, expected, 1e-8, 1e-10)
 
@@ -114,15 +114,15 @@ for _problem, _theorem, _primal, _dual, _primal_theorem in (
 
 
 def _batched_agrees(name: str, joint: bool = False) -> Check:
-    def batched_engine_agrees(lab: Lab) -> Iterator[Finding]:
+    def batched_engine_agrees(routes: Routes) -> Iterator[Finding]:
         from ..._sweep.sweep import sweep
 
         for case in CASES:
             arguments: dict = {"total_rate": case.total_rate, "model": "exact"}
             if name not in STRATEGIES:
                 primal = "apra" if joint else "apa" if name == "min_power" else "ara"
-                arguments = _dual_arguments(name, case, lab.solve(primal, case).outage, joint)
-            solution, what = lab.solve_on(name, case.link, **arguments), f"{'joint ' * joint}{name}, {case}"
+                arguments = _dual_arguments(name, case, routes.solve(primal, case).outage, joint)
+            solution, what = routes.solve_on(name, case.link, **arguments), f"{'joint ' * joint}{name}, {case}"
             swept = sweep(getattr(standard, name), case.link, engine="batched", progress=False, **arguments)
             # A point that the engine handed on to cvxpy would be compared with itself.
             engine = str(swept["engine"].item())
@@ -141,15 +141,15 @@ for _name in ("min_power", "max_rate"):
 
 
 @lemma_6.rests_on("eq-6")
-def optimised_ratio_lies_between(lab: Lab) -> Iterator[Finding]:
+def optimised_ratio_lies_between(routes: Routes) -> Iterator[Finding]:
     for name in STRATEGIES:
         for case in CASES[::2]:
-            exact, approx = lab.solve(name, case), lab.solve(name, case, "approx")
+            exact, approx = routes.solve(name, case), routes.solve(name, case, "approx")
             low, high = approx.outage / approx.exact_outage, outage(case.link, exact.power, exact.rate, "approx")
             ratio = approx.outage / exact.outage
             yield ordered(f"{name}, {case}, approximate over exact", low, ratio, high / exact.outage, slack=1e-9)
     snrs = (30, 45, 60)
     for tx, rx in ((1, 1), (2, 2), (2, 4)):
         cases = [Case(tx, rx, snr_db, tx * math.log(2)) for snr_db in snrs]
-        errors = [relative_error(*(lab.solve("apa", c, model).outage for model in ("approx", "exact"))) for c in cases]
+        errors = [relative_error(*(routes.solve("apa", c, model).outage for model in ("approx", "exact"))) for c in cases]
         yield shrinks(f"apa, {tx} × {rx}, the error", snrs, errors, 1)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._results.solution import Solution
+from ..._problem.problem import Solution
 from ..._theory.symbols import R, gamma_0, r
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks
 from ..graph import RATE, Node
-from ..lab import SIZES, Case, Lab, partly_on, symbolic
+from ..routes import SIZES, Case, Routes, partly_on, symbolic
 from ..strategies import DB_PER_NEPER, loss_db
 from .models import below_chords
 from .problems import CASES
@@ -31,24 +31,24 @@ corollary_4 = Node("corollary-4", "closed form", RATE, "Corollary 4\n(27)", "The
 example = Node("eq-28-32", "closed form", RATE, "2 × 2\n(28)–(32)", "The 2 × 2 example of ARA")
 
 
-def converges(lab: Lab, strategy: str, name: str, measure: Callable[[Solution], Any]) -> Iterator[Finding]:
+def converges(routes: Routes, strategy: str, name: str, measure: Callable[[Solution], Any]) -> Iterator[Finding]:
     """Theorems 2 and 3 take e^R for e^R − 1, so their error falls with e^(−R) of the lowest active rate."""
     for tx, rx in SIZES:
         cases = [Case.all_on(tx, rx, snr_db) for snr_db in SNRS]
-        errors = [np.max(np.abs(c.value(name) - measure(lab.solve(strategy, c, "approx")))) for c in cases]
+        errors = [np.max(np.abs(c.value(name) - measure(routes.solve(strategy, c, "approx")))) for c in cases]
         yield shrinks(f"{tx} × {rx}, all streams on, the error of {name}", SNRS, errors, 1)
     for case, active in partly_on(HIGH_SNR):
-        claimed, measured = case.value(name, m_A=active), measure(lab.solve(strategy, case, "approx"))
+        claimed, measured = case.value(name, m_A=active), measure(routes.solve(strategy, case, "approx"))
         yield agrees(f"{case}, {active} on, {name}", claimed, measured, atol=0.01 * np.max(claimed))
 
 
-def counts_the_streams(lab: Lab, strategy: str) -> Iterator[Finding]:
+def counts_the_streams(routes: Routes, strategy: str) -> Iterator[Finding]:
     for case, active in partly_on(HIGH_SNR):
-        rate = lab.solve(strategy, case, "approx").rate
-        # ARA's optimum leaves a trickle on the streams that the paper switches off.
+        rate = routes.solve(strategy, case, "approx").rate
+        # ARA's optimum leaves a tiny rate on the streams that the paper switches off.
         carrying = np.count_nonzero(rate > 0.5)
         counts = [case.value(f"{strategy}_active_by_{rule}") for rule in ("outage", "rate")]
-        counts += [lab.closed_form(strategy, case, "approx", rule).active.sum() for rule in (24, 25, 26)]
+        counts += [routes.closed_form(strategy, case, "approx", rule).active.sum() for rule in (24, 25, 26)]
         yield agrees(f"{case}, the streams on by each rule", counts, carrying)
         yield agrees(
             f"{case}, the lowest rate", case.value(f"{strategy}_lowest_rate", m_A=active), rate[-carrying], 0.01
@@ -56,7 +56,7 @@ def counts_the_streams(lab: Lab, strategy: str) -> Iterator[Finding]:
 
 
 @lemma_2.rests_on("eq-6")
-def second_derivative_is_positive(lab: Lab) -> Iterator[Finding]:
+def second_derivative_is_positive(routes: Routes) -> Iterator[Finding]:
     for order in range(1, 5):
         point = {"m": 1, "i": 1, "n": order}
         slope = symbolic("rate_slope", **point)
@@ -68,59 +68,59 @@ def second_derivative_is_positive(lab: Lab) -> Iterator[Finding]:
 
 
 @lemma_3.rests_on("ara")
-def rates_rise(lab: Lab) -> Iterator[Finding]:
+def rates_rise(routes: Routes) -> Iterator[Finding]:
     for case in CASES:
         for model in ("exact", "approx"):
-            rate = lab.solve("ara", case, model).rate
+            rate = routes.solve("ara", case, model).rate
             yield ordered(f"{case}, {model}", *rate[:-1], rate[-1] * (1 - 1e-6))
 
 
 @lemma_4.approximates("ara")
-def weighted_outages_level_out(lab: Lab) -> Iterator[Finding]:
+def weighted_outages_level_out(routes: Routes) -> Iterator[Finding]:
     for tx, rx in SIZES:
-        solutions = [lab.solve("ara", Case.all_on(tx, rx, snr_db), "approx") for snr_db in SNRS]
-        levels = [solution.link.shapes * solution.stream_outage for solution in solutions]
+        cases = [Case.all_on(tx, rx, snr_db) for snr_db in SNRS]
+        levels = [case.value("stream_diversity") * routes.solve("ara", case, "approx").stream_outage for case in cases]
         yield shrinks(f"{tx} × {rx}, the spread of k P", SNRS, [relative_error(k_p, k_p[-1]) for k_p in levels], 1)
 
 
 @theorem_2.approximates("ara")
-def rates_converge(lab: Lab) -> Iterator[Finding]:
+def rates_converge(routes: Routes) -> Iterator[Finding]:
     for active in (1, 2, 3):
         total = sum(symbolic("ara_rate", m=3, n=5, m_A=active, i=stream) for stream in (1, 2, 3))
         yield proven(f"3 × 5, the rates of {active} streams sum to m R", total, 3 * R)
-    yield from converges(lab, "ara", "ara_rate", lambda solution: solution.rate)
+    yield from converges(routes, "ara", "ara_rate", lambda solution: solution.rate)
     for case in CASES:
-        loss = loss_db(lab.closed_form("ara", case), lab.solve("ara", case))
+        loss = loss_db(routes.closed_form("ara", case), routes.solve("ara", case))
         yield ordered(f"{case}, the loss in dB on the exact model", -1e-9, loss, 0.3)
 
 
 @eq_53.rests_on("theorem-2")
-def multiplier_converges(lab: Lab) -> Iterator[Finding]:
+def multiplier_converges(routes: Routes) -> Iterator[Finding]:
     for active, stream in ((1, 3), (2, 2), (3, 1), (3, 3)):
         point, order = {"m": 3, "n": 5, "m_A": active, "i": stream}, 2 + stream
         rate = sp.log(symbolic("ara_multiplier", **point) * gamma_0**order * sp.factorial(order - 1)) / order
         yield proven(f"3 × 5, {active} on, (53) in (52) for i = {stream}", symbolic("ara_rate", **point), rate)
-    yield from converges(lab, "ara", "ara_multiplier", lambda solution: solution.multipliers["total_rate"])
+    yield from converges(routes, "ara", "ara_multiplier", lambda solution: solution.multipliers["total_rate"])
 
 
 @eq_26.rests_on("eq-53")
-def outage_converges(lab: Lab) -> Iterator[Finding]:
-    yield from converges(lab, "ara", "ara_stream_outage", lambda solution: solution.stream_outage)
-    yield from converges(lab, "ara", "ara_outage", lambda solution: solution.outage)
+def outage_converges(routes: Routes) -> Iterator[Finding]:
+    yield from converges(routes, "ara", "ara_stream_outage", lambda solution: solution.stream_outage)
+    yield from converges(routes, "ara", "ara_outage", lambda solution: solution.outage)
 
 
 @eq_24.approximates("ara")
-def rules_count_the_streams(lab: Lab) -> Iterator[Finding]:
-    yield from counts_the_streams(lab, "ara")
+def rules_count_the_streams(routes: Routes) -> Iterator[Finding]:
+    yield from counts_the_streams(routes, "ara")
     for case in CASES:
-        best, *others = (lab.closed_form("ara", case, rule=rule).outage for rule in (24, 25, 26))
-        yield ordered(f"{case}: the optimum, rule 24, the others", lab.solve("ara", case).outage, best, min(others))
+        best, *others = (routes.closed_form("ara", case, rule=rule).outage for rule in (24, 25, 26))
+        yield ordered(f"{case}: the optimum, rule 24, the others", routes.solve("ara", case).outage, best, min(others))
 
 
 @corollary_4.rests_on("eq-26")
-def slopes_follow_the_trade_off(lab: Lab) -> Iterator[Finding]:
+def slopes_follow_the_trade_off(routes: Routes) -> Iterator[Finding]:
     for (low, active), (high, _) in zip(partly_on(HIGH_SNR), partly_on(HIGH_SNR + 30), strict=True):
-        before, after = (lab.solve("ara", case, "approx") for case in (low, high))
+        before, after = (routes.solve("ara", case, "approx") for case in (low, high))
         ratios = [before.outage / after.outage, *(before.stream_outage[-active:] / after.stream_outage[-active:])]
         claimed = low.value("ara_diversity", m_A=active)
         yield agrees(f"{low}, the system and its streams", claimed, np.log(ratios) * DB_PER_NEPER / 30, 2e-3)
@@ -139,7 +139,7 @@ def thresholds_are_crossings(strategy: str) -> Iterator[Finding]:
 
 
 @example.rests_on("eq-26")
-def example_follows(lab: Lab) -> Iterator[Finding]:
+def example_follows(routes: Routes) -> Iterator[Finding]:
     for stream in (1, 2):
         general = symbolic("ara_rate", m_A=2, i=stream, **SQUARE)
         yield proven(f"the rate of stream {stream - 1}", symbolic("ara_rate_2x2", i=stream), general)
@@ -147,8 +147,8 @@ def example_follows(lab: Lab) -> Iterator[Finding]:
 
 
 @example.approximates("ara")
-def both_streams_are_on_above_the_threshold(lab: Lab) -> Iterator[Finding]:
+def both_streams_are_on_above_the_threshold(routes: Routes) -> Iterator[Finding]:
     for snr_db in (20, 60, 120):
         threshold = Case(2, 2, snr_db, 1).value("ara_gain_threshold_2x2")
-        counts = [lab.solve("ara", Case.at_gain(2, 2, snr_db, gain)).active.sum() for gain in (0.49, threshold)]
+        counts = [routes.solve("ara", Case.at_gain(2, 2, snr_db, gain)).active.sum() for gain in (0.49, threshold)]
         yield agrees(f"{snr_db} dB, the streams on at r = 0.49 and at (28)", [1, 2], counts)
