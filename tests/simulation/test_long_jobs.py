@@ -116,3 +116,14 @@ def test_a_notebook_gets_html_with_the_label_as_text(at_once, monkeypatch):
     with _progress.progress_bar("<b>", 4) as advance:
         advance(3)
     assert shown == ['&lt;b&gt; <progress value="3" max="4"></progress> 75%', None]
+
+
+def test_a_job_of_unknown_length_counts_its_passes(at_once, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := Terminal())
+    with _progress.working("Solving"):
+        _progress.pulse()
+        with _progress.working("Inner"):
+            _progress.pulse()
+    _progress.pulse()
+    shown = stream.getvalue()
+    assert [part in shown for part in ("Solving", "pass 2", "Inner", "pass 3")] == [True, True, False, False]

@@ -20,7 +20,7 @@ from .._outage.logarithms import saturating_exp
 from .._problem.closed_form import checked_recipe, quiet_closed_form
 from .._problem.problem import Problem, Solution, problem_from
 from .._progress import progress_bar
-from .._results.audit import RATE_TABLE, try_allocation
+from .._results.appraisal import RATE_TABLE, try_allocation
 from .._tables import Sheet, Table
 from .._text import probability_text
 from .._validation import Floats, read_only
@@ -200,9 +200,7 @@ def _solved(problem: Problem) -> Solution | None:
         return None
 
 
-def _assess_point(
-    declaration: Declaration, power: Any, rate: Any, best: Solution | None
-) -> _FormulaPoint:
+def _assess_point(declaration: Declaration, power: Any, rate: Any, best: Solution | None) -> _FormulaPoint:
     if power is None and rate is None:
         checked_recipe(declaration)
         try:
@@ -223,7 +221,9 @@ def _assess_point(
     if appraisal.broken or best is None:
         return point
     if declaration.objective is declaration.outage:
-        performance = Performance(declaration.link, declaration.model, powers, rates, point.log_outage, declaration.curves)
+        performance = Performance(
+            declaration.link, declaration.model, powers, rates, point.log_outage, declaration.curves
+        )
         return point._replace(loss_db=loss_db(performance, best))
     return point._replace(loss_db=_snr_to_spare(best, appraisal.objective))
 

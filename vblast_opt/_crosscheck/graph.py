@@ -16,8 +16,8 @@ Check = Callable[["Routes"], Iterable["Finding"]]
 
 RESTS_ON, APPROXIMATES, IS_DUAL_TO = "rests on", "approximates", "is dual to"
 ERRATUM = "erratum"
-SECTIONS = ("Models", "Power (APA)", "Rate (ARA)", "Joint (APRA)", "All three", "Other links")
-MODELS, POWER, RATE, JOINT, ALL_THREE, CHANNELS = SECTIONS
+SECTIONS = ("Models", "Power (APA)", "Rate (ARA)", "Joint (APRA)", "All three", "Other links", "Receivers, codes")
+MODELS, POWER, RATE, JOINT, ALL_THREE, CHANNELS, RECEIVERS = SECTIONS
 
 _NODES: dict[str, "Node"] = {}
 

@@ -11,8 +11,8 @@ from .._progress import progress_bar
 from .._warnings import held_warnings
 from .evidence import Finding
 from .graph import ERRATUM, Check, build_graph, checks_of, in_dependency_order
-from .routes import Routes
 from .report import BLOCKED, FAILED, HOLDS, REFUTED, NodeResult, Verification
+from .routes import Routes
 
 
 def verify(*nodes: str, progress: bool = True) -> Verification:

@@ -1,10 +1,8 @@
 """The paper's allocation for a standard problem, with what it really achieves."""
 
-import html
 import math
 import textwrap
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +12,20 @@ from numpy.typing import NDArray
 
 from .. import _validation as validation
 from .._declaration.declaration import Declaration, Recipe
-from .._errors import InputError, VBlastWarning
-from .._link.link import NATS_PER_UNIT, Link
-from .._outage.evaluation import evaluate
+from .._declaration.recipes import power_budget
+from .._errors import InputError
+from .._link.link import Link
+from .._link.parts import parts_of
+from .._notes import Note, Topic
 from .._outage.logarithms import saturating_exp
-from .._results.audit import RATE_TABLE, Trial, try_allocation
-from .._results.solution import Labelled
-from .._simulation.result import as_text, probability_text
+from .._results.appraisal import RATE_TABLE, Appraisal, try_allocation
+from .._results.result import Labelled
+from .._tables import Sheet, Table
+from .._text import in_words, probability_text
 from .._theory import allocations
-from .._theory.allocations import Allocation, Setting
+from .._theory.allocations import PaperAllocation, Setting
 from .._validation import Floats, read_only
+from .._warnings import warn
 
 _SOURCES = {
     "apa": "Theorem 1 (equation 9)",
@@ -31,25 +33,45 @@ _SOURCES = {
     "apra": "Theorem 3 (equations 23 and 34)",
 }
 _DUAL_SOURCES = {"min_power": "Theorem 4", "max_rate": "Theorem 5"}
+_INSTEAD = {
+    "uniform": "formula(7) gives its outage when that is low",
+    "max_throughput": 'formula("throughput_rate") gives the best rate of one Rayleigh stream',
+}
 _FAR_FROM_PREDICTION = 2.0
-_WORSE_THAN_UNIFORM = "This allocation is worse than a uniform one with the same totals. Use solve()."
+_ROUNDING = 1e-9  # of the logarithm of an outage
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClosedForm:
-    """An allocation from the paper's theorems. Rates and multipliers are in the link's unit."""
+    """An allocation from the paper's theorems, and what it really achieves. `Problem.closed_form` makes one.
+
+    Powers, rates and multipliers are in the link's units. It prints as a table and renders in a notebook.
+
+    Examples:
+        >>> from vblast_opt import ara
+        >>> closed = ara(Link(tx=2, rx=2, snr_db=30), total_rate=8).closed_form()
+        >>> closed.rate.round(2), closed.source
+        (array([3.03, 4.97]), 'Theorem 2 (equation 23)')
+    """
 
     link: Link
+    """The problem's link."""
     model: str
+    """The problem's outage model: "exact" or "approx"."""
     source: str
     """The theorem and the equations that gave it."""
     power: Floats
+    """Each stream's power. It keeps the standard problem's budget, and is never negative."""
     rate: Floats
+    """Each stream's rate, likewise."""
     stream_outage: Floats
+    """Each stream's real outage under the problem's model."""
     outage: float
     """The outage that this allocation really has under the problem's model."""
     log_outage: float
+    """The natural logarithm of `outage`, right even where that underflows."""
     objective: float
+    """The problem's objective at this allocation."""
     predicted_outage: float
     """The paper's own estimate of the outage (equation 12 or 26)."""
     multipliers: Mapping[str, float]
@@ -71,89 +93,107 @@ class ClosedForm:
         return f"<ClosedForm: {self.source}, outage {probability_text(self.log_outage)}{flags}>"
 
     def __str__(self) -> str:
-        link = self.link
-        heading = [f"{self.source} on {link._description} at {link.snr_db:g} dB, {self.model} outage"]
-        rows = [["stream", "power", f"rate ({link.unit}/s/Hz)", "outage"]]
-        for stream, (power, rate, outage) in enumerate(zip(self.power, self.rate, self.stream_outage, strict=True)):
-            rows.append([str(stream), f"{power:.4g}", f"{rate:.4g}", f"{outage:.3e}" if rate else "silent"])
-        rows.append(["system", f"{self.power.sum():.4g}", f"{self.rate.sum():.4g}", probability_text(self.log_outage)])
-        return as_text(heading, rows, self.notes)
+        return self._sheet().text()
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return self._sheet().html()
+
+    def _sheet(self) -> Sheet:
+        parts = parts_of(self.link)
+        heading = f"{self.source} on {parts.description} at {self.link.snr_db:g} dB, {self.model} outage"
+        outages = [
+            f"{outage:.3e}" if on else "silent" for outage, on in zip(self.stream_outage, self.active, strict=True)
+        ]
+        powers, rates = ([f"{value:.4g}" for value in (*values, values.sum())] for values in (self.power, self.rate))
+        columns = {
+            "stream": [*map(str, range(self.link.tx)), "system"],
+            "power" + f" ({parts.units.power_unit})" * parts.units.has_budget: powers,
+            f"rate ({parts.units.rate_unit})": rates,
+            "outage": [*outages, probability_text(self.log_outage)],
+        }
+        return Sheet([heading], [Table.of_columns(columns)], self.notes)
 
 
-def closed_form(declaration: Declaration, **options: Any) -> ClosedForm:
+def closed_form(declaration: Declaration, rule: int = 24) -> ClosedForm:
     """The closed form, with a warning if it is outside its regime, worse than uniform, or breaks a constraint."""
-    validation.known_keys("closed_form", options, ("rule",))
-    result = quiet_closed_form(declaration, **options)
-    if not result.in_regime:
-        warnings.warn(f"{result.source} is used outside its regime: see the notes", VBlastWarning, stacklevel=3)
-    elif _WORSE_THAN_UNIFORM in result.notes:
-        warnings.warn(f"{result.source} does worse here than no allocation at all", VBlastWarning, stacklevel=3)
-    if result.broken:
-        warnings.warn(f"the closed form breaks {_listed(result.broken)}", VBlastWarning, stacklevel=3)
+    result = quiet_closed_form(declaration, rule)
+    for note in result.notes:
+        if isinstance(note, Note) and note.is_trouble:
+            warn(note)
     return result
 
 
 def quiet_closed_form(declaration: Declaration, rule: int = 24) -> ClosedForm:
     """`rule` picks the number of active streams: 24, 25, or 26 for equation 24 judged by the outage of equation 26."""
-    link, recipe = declaration.link, checked_recipe(declaration)
+    link, recipe, parts = declaration.link, checked_recipe(declaration), parts_of(declaration.link)
     if isinstance(rule, bool) or not isinstance(rule, int | np.integer) or rule not in allocations.RULES:
         raise InputError(f"rule must be 24, 25 or 26, the equation that picks the active streams, not {rule!r}")
-    setting = Setting(link.tx, link.rx, float(link._log_snr[0]), declaration.model == "exact", rule)
-    strategy = "apra" if recipe.joint else "ara" if recipe.name in ("ara", "max_rate") else "apa"
-    found, power, rate = _allocate(recipe, strategy, setting, NATS_PER_UNIT[link.unit])
-    if declaration.rate.is_constant():
-        rate = declaration.rate.value
-    trial = try_allocation(declaration, power, rate)
-    uniform = evaluate(link, np.full(link.tx, power.mean()), np.full(link.tx, rate.mean()), declaration.model)
-    harmful = trial.outages.log_system > uniform.log_system + 1e-9
-    dual = _DUAL_SOURCES.get(recipe.name)
+    budget = validation.real("total_power", _value("total_power", power_budget(link, recipe)), 0)
+    if budget == 0:
+        raise InputError("the paper's closed forms need a total_power above 0")
+    # The paper's streams have a mean power of 1, so any other budget is a change of SNR.
+    log_snr = float(parts.log_stage_snr[0]) + math.log(budget / (link.tx * parts.units.power_per_alpha))
+    setting = Setting(link.tx, link.rx, log_snr, declaration.model == "exact", rule)
+    strategy = "apra" if recipe.joint else "ara" if recipe.frees_rate else "apa"
+    found, power, rate = _allocate(recipe, strategy, setting, budget, parts.units.nats_per_rate)
+    power = declaration.power.value if declaration.power.is_constant() else power
+    rate = declaration.rate.value if declaration.rate.is_constant() else rate
+    appraisal = try_allocation(declaration, power, rate)
+    outages, dual = appraisal.outages, _DUAL_SOURCES.get(recipe.name)
+    uniform = declaration.outages(np.full(link.tx, power.mean()), np.full(link.tx, rate.mean()))
+    source = f"{_SOURCES[strategy]} through {dual}" if dual else _SOURCES[strategy]
     return ClosedForm(
         link=link,
         model=declaration.model,
-        source=f"{_SOURCES[strategy]} through {dual}" if dual else _SOURCES[strategy],
+        source=source,
         power=read_only(power),
         rate=read_only(rate),
-        stream_outage=read_only(saturating_exp(trial.outages.log_streams)),
-        outage=float(saturating_exp(trial.outages.log_system)),
-        log_outage=trial.outages.log_system,
-        objective=trial.objective,
+        stream_outage=read_only(saturating_exp(outages.log_streams)),
+        outage=float(saturating_exp(outages.log_system)),
+        log_outage=outages.log_system,
+        objective=appraisal.objective,
         predicted_outage=float(saturating_exp(found.log_predicted_outage)),
-        multipliers=Labelled(_multipliers(recipe, found, NATS_PER_UNIT[link.unit])),
+        multipliers=Labelled(_multipliers(recipe, found, budget / link.tx, parts.units.nats_per_rate)),
         in_regime=found.outside_regime is None,
-        broken=trial.broken,
-        notes=_notes(declaration, recipe, found, trial) + (_WORSE_THAN_UNIFORM,) * harmful,
+        broken=appraisal.broken,
+        notes=_notes(declaration, recipe, found, appraisal, uniform.log_system),
     )
 
 
 def checked_recipe(declaration: Declaration) -> Recipe:
-    if declaration.recipe is None:
+    recipe, parts = declaration.recipe, parts_of(declaration.link)
+    if recipe is None:
         raise InputError(
             "this problem has no closed form: only apa, ara, apra, min_power and max_rate have one, each with its own "
             "objective. Use solve(), or try a formula of your own with assess"
         )
-    if not declaration.link._is_iid_rayleigh:
+    if recipe.name in _INSTEAD:
+        raise InputError(f"{recipe.name} has no closed form in the paper. Use solve(); {_INSTEAD[recipe.name]}")
+    if not parts.is_papers_model or declaration.curves:
+        words = textwrap.shorten(parts.description, 120) + ", BLER curves" * bool(declaration.curves)
         raise InputError(
-            "the paper's closed forms do not apply to this link "
-            f"({textwrap.shorten(declaration.link._description, 120)}): they assume equal, i.i.d. Rayleigh streams, "
-            "decoded by number. Use solve()"
+            f"the paper's closed forms do not apply to this link ({words}): they assume equal, i.i.d. Rayleigh streams,"
+            " decoded by number with zero-forcing and cancellation, a perfect estimate and ideal codes. Use solve()"
         )
-    return declaration.recipe
+    return recipe
 
 
-def _allocate(recipe: Recipe, strategy: str, setting: Setting, unit: float) -> tuple[Allocation, Floats, Floats]:
-    """The allocation, and its powers and its rates in the link's unit, which keep their budgets to the last bit."""
+def _allocate(
+    recipe: Recipe, strategy: str, setting: Setting, budget: float, nats_per_rate: float
+) -> tuple[PaperAllocation, Floats, Floats]:
+    """The allocation, and its powers and its rates in the link's units, which keep their budgets to the last bit."""
     if recipe.name == "max_rate":
         found = allocations.greatest_rate(strategy, setting, _bound(recipe))
-        return found, _within(found.power, setting.tx, +1), found.nats / unit
-    total_rate = validation.real("total_rate", _value("total_rate", recipe.total_rate), 0)
-    if recipe.name == "min_power":
-        found = allocations.least_power(strategy, setting, total_rate * unit, _bound(recipe))
-        return found, found.power, _within(found.nats / unit, total_rate, -1)
-    found = allocations.least_outage(strategy, setting, total_rate * unit)
-    return found, _within(found.power, setting.tx, +1), _within(found.nats / unit, total_rate, -1)
+        rate = found.nats / nats_per_rate
+    else:
+        total_rate = validation.real("total_rate", _value("total_rate", recipe.total_rate), 0)
+        if recipe.name == "min_power":
+            found = allocations.least_power(strategy, setting, total_rate * nats_per_rate, _bound(recipe))
+        else:
+            found = allocations.least_outage(strategy, setting, total_rate * nats_per_rate)
+        rate = _within(found.nats / nats_per_rate, total_rate, -1)
+    power = found.power * (budget / setting.tx)
+    return found, power if recipe.name == "min_power" else _within(power, budget, +1), rate
 
 
 def _value(name: str, given: Any) -> Any:
@@ -176,36 +216,48 @@ def _within(values: Floats, budget: float, side: int) -> Floats:
     return values
 
 
-def _multipliers(recipe: Recipe, found: Allocation, unit: float) -> dict[str, float]:
+def _multipliers(recipe: Recipe, found: PaperAllocation, mean_power: float, nats_per_rate: float) -> dict[str, float]:
     """Each constraint's price in outage, over the price of the objective."""
-    prices = {"max_outage": 0.0, "total_power": found.log_power_price, "total_rate": found.log_rate_price}
-    logs = {name: price for name, price in prices.items() if price is not None}
-    if "total_rate" in logs:
-        logs["total_rate"] += math.log(unit)
-    own = logs[{"min_power": "total_power", "max_rate": "total_rate"}.get(recipe.name, "max_outage")]
     if recipe.name == "min_power" and not found.nats.any():
         return dict.fromkeys(recipe.constraint_names, 0.0)
+    logs = {"max_outage": 0.0}
+    if found.log_power_price is not None:
+        logs["total_power"] = found.log_power_price - math.log(mean_power)
+    if found.log_rate_price is not None:
+        logs["total_rate"] = found.log_rate_price + math.log(nats_per_rate)
+    own = logs[{"min_power": "total_power", "max_rate": "total_rate"}.get(recipe.name, "max_outage")]
     return {name: float(saturating_exp(logs[name] - own)) for name in recipe.constraint_names}
 
 
-def _notes(declaration: Declaration, recipe: Recipe, found: Allocation, trial: Trial) -> tuple[str, ...]:
-    notes = [f"Outside the regime: {found.outside_regime}."] if found.outside_regime else []
+def _notes(
+    declaration: Declaration, recipe: Recipe, found: PaperAllocation, appraisal: Appraisal, log_uniform: float
+) -> tuple[Note, ...]:
+    notes: list[Note] = []
+
+    def note(text: str, is_trouble: bool = False) -> None:
+        notes.append(Note(text, Topic.CLOSED_FORM, is_trouble))
+
+    if found.outside_regime:
+        note(f"The closed form is used outside its regime: {found.outside_regime}.", is_trouble=True)
     added = [name for name in declaration.constraints if name not in recipe.constraint_names]
     added += [RATE_TABLE] * (declaration.rate_table is not None)
-    if trial.broken:
-        notes.append(f"The paper's allocation ignores and breaks {_listed(trial.broken)}. Use solve().")
-    if kept := [name for name in added if name not in trial.broken]:
-        notes.append(f"The paper's allocation ignores {_listed(kept)}, but happens to comply.")
-    real, predicted = trial.outages.log_system, found.log_predicted_outage
+    if appraisal.broken:
+        note(f"The closed form knows nothing of what was added, and breaks {_listed(appraisal.broken)}.", True)
+    if kept := [name for name in added if name not in appraisal.broken]:
+        note(f"The closed form ignores {_listed(kept)}, but happens to comply.")
+    real, predicted = appraisal.outages.log_system, found.log_predicted_outage
     if real > 0:
-        notes.append('This outage exceeds 1: equation 6 holds only at low outage. Use model="exact".')
+        note('This outage exceeds 1: equation 6 holds only at low outage. Use model="exact".')
     if found.nats.any() and abs(real - predicted) > math.log(_FAR_FROM_PREDICTION):
-        notes.append(
+        note(
             f"The paper predicts an outage of {probability_text(predicted)}, over twofold from the real one: its "
             "asymptote is not reached here, so its multipliers are rough too. Compare with solve()."
         )
+    if real > log_uniform + _ROUNDING:
+        text = "This allocation is worse than a uniform one with the same totals. Use solve()."
+        note(text, is_trouble=not found.outside_regime)
     return tuple(notes)
 
 
-def _listed(names: Any) -> str:
-    return ", ".join(name if name == RATE_TABLE else repr(name) for name in names)
+def _listed(names: Iterable[str]) -> str:
+    return in_words([name if name == RATE_TABLE else repr(name) for name in names])

@@ -155,7 +155,9 @@ def _mean_rate_text(setting: Setting, total_nats: float) -> str:
     return f"R = {total_nats / setting.tx:.3g} and ln(1 + γ₀) = {np.logaddexp(0, setting.log_snr):.3g} nats per stream"
 
 
-def _at_the_bound(allocate: Callable[[float], PaperAllocation], setting: Setting, bound: float, total: str) -> PaperAllocation:
+def _at_the_bound(
+    allocate: Callable[[float], PaperAllocation], setting: Setting, bound: float, total: str
+) -> PaperAllocation:
     """The last allocation that meets the bound, of a family whose outage grows with its argument."""
 
     def excess(step: float) -> float:

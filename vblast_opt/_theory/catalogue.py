@@ -1,4 +1,4 @@
-"""Finding a result of the paper by its name or its equation number."""
+"""Finding a result by its name or its equation number."""
 
 import reprlib
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import Any, overload
 
 from .. import _validation as validation
 from .._errors import InputError
+from . import power_results, rate_results, receiver_results  # noqa: F401 (importing them fills FORMULAS)
 from .formula import FORMULAS, Formula, source_of
 from .numeric import Values, evaluate
 

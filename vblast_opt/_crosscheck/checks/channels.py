@@ -88,4 +88,6 @@ def bound_lies_above_the_simulation(routes: Routes) -> Iterator[Finding]:
             solution = routes.solve_on("max_rate", link, max_outage=target)
             interval = routes.simulate(link, solution.power, solution.rate, method="plain").interval
             # A bound that is over a hundredfold too high would be of no use.
-            yield ordered(f"{parts_of(link).description}, bounded by {target:g}", target / 100, *interval, solution.outage)
+            yield ordered(
+                f"{parts_of(link).description}, bounded by {target:g}", target / 100, *interval, solution.outage
+            )

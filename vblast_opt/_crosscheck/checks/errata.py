@@ -71,7 +71,9 @@ def ara_switches_at_one_half(routes: Routes) -> Iterator[Finding]:
     for snr_db, gain in ((30, 0.6), (120, 0.525)):
         case = Case.at_gain(2, 2, snr_db, gain)
         printed, right = (routes.closed_form("ara", case, rule=rule).rate[0] for rule in (26, 25))
-        yield refutes(f"2 × 2, {snr_db} dB, r = {gain}, the first rate", printed, routes.solve("ara", case).rate[0], right)
+        yield refutes(
+            f"2 × 2, {snr_db} dB, r = {gain}, the first rate", printed, routes.solve("ara", case).rate[0], right
+        )
         yield ordered("r is below (28)", gain, case.value("ara_gain_threshold_2x2"))
 
 

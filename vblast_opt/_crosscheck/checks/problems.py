@@ -151,5 +151,7 @@ def optimised_ratio_lies_between(routes: Routes) -> Iterator[Finding]:
     snrs = (30, 45, 60)
     for tx, rx in ((1, 1), (2, 2), (2, 4)):
         cases = [Case(tx, rx, snr_db, tx * math.log(2)) for snr_db in snrs]
-        errors = [relative_error(*(routes.solve("apa", c, model).outage for model in ("approx", "exact"))) for c in cases]
+        errors = [
+            relative_error(*(routes.solve("apa", c, model).outage for model in ("approx", "exact"))) for c in cases
+        ]
         yield shrinks(f"apa, {tx} × {rx}, the error", snrs, errors, 1)

@@ -44,7 +44,10 @@ def power_sensitivities_converge(routes: Routes) -> Iterator[Finding]:
 @eq_40.rests_on("eq-26")
 def rate_sensitivities_converge(routes: Routes) -> Iterator[Finding]:
     for case, active in partly_on(rate.HIGH_SNR):
-        measured, claimed = routes.solve("ara", case, "approx").rate_sensitivity, case.value("ara_sensitivity", m_A=active)
+        measured, claimed = (
+            routes.solve("ara", case, "approx").rate_sensitivity,
+            case.value("ara_sensitivity", m_A=active),
+        )
         yield agrees(f"{case}, {active} on", claimed, measured, atol=2e-3 * claimed.max())
         yield ordered(f"{case}, the bound", claimed.max(), case.rx * case.total_rate / active, slack=1e-9)
     point = {"m": 3, "n": 3, "m_A": 3, "i": 2}
