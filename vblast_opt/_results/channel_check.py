@@ -156,7 +156,7 @@ def _doubts(parts: LinkParts, subject: str, predicted: float, count: _Count, bou
         text = beyond if subject == "the system" else f"{subject.capitalize()}: {beyond[0].lower()}{beyond[1:]}"
         yield Note(text, Topic.SAMPLES, is_trouble=True)
     if count.outage > bound:
-        chance = ", though that may be chance" * (count.low <= bound)
+        chance = ", though that may be chance" if count.low <= bound else ""
         text = f"The {found} outage of {subject}, {count}, exceeds its bound of {bound:.3g}{chance}."
         is_clear = count.outage > _DISAGREEMENT * bound or count.low > _CLEAR_EXCESS * bound
         yield Note(text, Topic.SAMPLES, is_trouble=bool(is_clear))
@@ -182,7 +182,7 @@ def _basis(answer: Answer, count: _Count, trials: int) -> Iterator[str]:
     elif parts.accuracy == "fit" and not is_measured:
         yield "The gains' distributions are fitted, and are taken as independent."
     elif parts.accuracy == "sampled":
-        independent = ", with the streams taken as independent" * (np.count_nonzero(answer.rate) > 1)
+        independent = ", with the streams taken as independent" if np.count_nonzero(answer.rate) > 1 else ""
         counted = "Counted on those same samples" if is_measured else f"On {trials:,} fresh draws"
         yield (
             f"The outage rests on {parts.channel.sample_count:,} {'measured' if is_measured else 'drawn'} samples"
