@@ -64,7 +64,7 @@ def rows(path):
     ],
 )
 def test_axes_as_they_are_typed(typed, expected):
-    assert list(split_axes({"snr_db": typed})[0]["snr_db"]) == expected
+    assert list(split_axes({"snr_db": typed})[0].values["snr_db"]) == expected
 
 
 def test_the_three_formats_hold_the_same_numbers_and_the_problem():
@@ -181,7 +181,12 @@ def test_names_stay_text():
         ("--snr-db 0,1 --plot a.gif", "must end in one of"),
         ("--snr-db 0,1 --out missing/a.csv", "does not exist"),
         ("--snr-db 0,1 --out a.csv --out a.csv", "already reads or writes"),
-        ("--snr-db 0,1 --constraint rate<=3 --engine batched --out a.csv", "only the standard problems"),
+        ("--snr-db 0,1 --columns outtage", "Did you mean 'outage'"),
+        ("--snr-db 0,1 --switch-points", "has none"),
+        ("--total-rate 1,2 --rate-table nr1 --switch-points", "an axis that moves the SNR"),
+        ("--total-rate 1,2bit/s/Hz", "the link's own unit"),
+        ("--total-rate 1kbit/s,2Mbit/s", "in one unit"),
+        ("--total-rate 1,2Mbit/s", "needs a link with a budget"),
         ("--plot a.png", "needs an axis"),
         ("--snr-db 0:99 --total-rate 1:50 --plot a.png", "50 curves"),
         ("--snr-db 0,1 --plot a.png --y outtage", "Did you mean 'outage'"),
@@ -217,10 +222,10 @@ def solves(monkeypatch):
 
 
 def test_an_interrupted_sweep_resumes_where_it_stopped(solves, capsys):
-    line = "plain.toml capped.toml --snr-db 10:20:1"
+    line = "capped.toml --snr-db 10:20:1 --engine cvxpy"
     Path("result.nc").write_text("an earlier result")
     assert sweep(f"{line} --out result.nc") == 130
-    assert "17 of 22 points are kept" in capsys.readouterr().err
+    assert "6 of 11 points are kept" in capsys.readouterr().err
     assert Path("result.nc").read_text() == "an earlier result"
 
     assert sweep(f"{line} --total-rate 5 --out result.nc") == 2
@@ -240,7 +245,7 @@ def test_restart_discards_the_kept_points(solves):
 
 
 def test_a_killed_sweep_resumes(capsys):
-    line = "capped.toml --snr-db 10:40:0.2"
+    line = "capped.toml --snr-db 10:40:0.5 --engine cvxpy"
     process = subprocess.Popen([sys.executable, "-m", "vblast_opt", "sweep", *line.split(), "--out", "result.nc"])
     journal = Path("result.nc.resume")
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):
@@ -255,7 +260,7 @@ def test_a_resume_file_cut_or_damaged_anywhere_keeps_only_sound_entries():
     path = Path("a.resume")
 
     def write_two():
-        with Journal(path, "sweep", False) as journal:
+        with Journal(path, ["sweep"], False) as journal:
             for index in (3, 4):
                 journal.keep(0, unsolved(index, "infeasible", "cvxpy", "why"))
                 ends.append(path.stat().st_size)
@@ -268,7 +273,7 @@ def test_a_resume_file_cut_or_damaged_anywhere_keeps_only_sound_entries():
     for place in range(whole.index(b"\n") + 1, len(whole)):
         for spoiled in (whole[:place], whole[:place] + bytes([whole[place] ^ 255]) + whole[place + 1 :]):
             path.write_bytes(spoiled)
-            with Journal(path, "sweep", False) as journal:
+            with Journal(path, ["sweep"], False) as journal:
                 assert [records.index.tolist() for records in journal.records(0)] == [[3]] * (place >= ends[0])
 
 
@@ -281,7 +286,7 @@ def test_a_file_in_the_way_is_left_alone(capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no advisory locks")
 def test_two_sweeps_do_not_share_a_resume_file(capsys):
-    with Journal(Path("a.csv.resume"), "another", False):
+    with Journal(Path("a.csv.resume"), ["another"], False):
         assert sweep("plain.toml --snr-db 0,1 --out a.csv --restart") == 2
     assert "another sweep is writing" in capsys.readouterr().err
 

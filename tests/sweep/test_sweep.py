@@ -140,8 +140,6 @@ def test_the_status_says_whether_a_joint_optimum_was_proven():
     assert quick.status.values.tolist() == ["locally_optimal", "optimal"]
     assert (proven.status == "optimal").all()
     assert (proven.gap <= 1e-4).all()
-    with pytest.raises(vb.InputError, match="cannot prove"):
-        vb.sweep(vb.apra, LINK, total_rate=[2], prove=True, engine="batched")
 
 
 def test_sizes_are_padded_and_impossible_links_marked():
@@ -314,9 +312,13 @@ def test_bad_input_is_named(values, message):
         vb.sweep(vb.apa, LINK, **{"total_rate": 4} | values)
 
 
-def test_a_problem_is_not_a_declaration():
-    with pytest.raises(vb.InputError, match=r"such as vb\.apa, not a Problem"):
-        vb.sweep(vb.apa(LINK, 4), LINK, snr_db=[1])
+def test_what_cannot_be_swept_is_named():
+    with pytest.raises(vb.InputError, match="not Solution: give its .problem"):
+        vb.sweep(vb.apa(LINK, 4).solve(), snr_db=[1])
+    with pytest.raises(vb.InputError, match="give the link"):
+        vb.sweep(vb.apa, total_rate=4, snr_db=[1])
+    with pytest.raises(vb.InputError, match="no objective"):
+        vb.sweep(vb.Problem(LINK), snr_db=[1])
 
 
 def test_any_kind_of_sequence_is_an_axis():

@@ -11,7 +11,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -27,10 +27,11 @@ _FRAME = struct.Struct("<QI")
 class Journal:
     """A context manager. The file stays if the block fails with points kept, and goes otherwise."""
 
-    def __init__(self, path: Path, fingerprint: str, restart: bool) -> None:
+    def __init__(self, path: Path, fingerprints: Sequence[str], restart: bool) -> None:
+        """The first of the `fingerprints` names this sweep. Earlier releases gave it the others."""
         self.path = path
         self.points = 0
-        self._header = {"format": _FORMAT, "version": _VERSION, "sweep": fingerprint}
+        self._headers = [{"format": _FORMAT, "version": _VERSION, "sweep": each} for each in fingerprints]
         self._restart = restart
         self._earlier: list[tuple[int, int]] = []  # each entry's problem, and where it starts
 
@@ -91,7 +92,7 @@ class Journal:
         if line and not (isinstance(header, dict) and header.get("format") == _FORMAT):
             raise InputError(f"{self.path} is in the way, and is not a resume file: move it, or use another output")
         if line and not self._restart:
-            if header != self._header:
+            if header not in self._headers:
                 raise InputError(
                     f"{self.path} holds the finished points of a sweep with other problems, axes or options, or from"
                     " another version. Run that command again to finish it, or add --restart to discard them."
@@ -105,7 +106,7 @@ class Journal:
         self._file.truncate(end)
         self._file.seek(end)
         if not end:
-            self._append(json.dumps(self._header).encode() + b"\n")
+            self._append(json.dumps(self._headers[0]).encode() + b"\n")
 
     def _next_entry(self) -> bytes:
         """Empty at the end of the file, or of its sound part."""

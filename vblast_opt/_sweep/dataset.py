@@ -10,14 +10,26 @@ from numpy.typing import NDArray
 from .._link.link import Link
 from .._validation import Floats
 from .grid import Grid
-from .records import CONDITIONS, ENGINES, PER_POINT, PER_STREAM, ROWS, STATUSES, Caution, Records, units_of
+from .records import (
+    CONDITIONS,
+    ENGINES,
+    MIXED,
+    PER_POINT,
+    PER_STREAM,
+    ROWS,
+    STATUSES,
+    Caution,
+    Records,
+    as_run,
+    link_units,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# A unit in braces is that of the link's rates, or of the objective.
+# What stands in braces comes from `Records.units`.
 _MEANINGS = {
-    "power": ("power α, relative to that at which the link has its SNR", "1"),
+    "power": ("power", "{power}"),
     "rate": ("rate", "{rate}"),
     "active": ("whether the stream carries a rate", None),
     "mcs": ("index in the rate table", None),
@@ -26,16 +38,17 @@ _MEANINGS = {
     "outage": ("outage probability", "1"),
     "log_outage": ("natural logarithm of the outage probability", "1"),
     "exact_outage": ("outage probability on the exact model", "1"),
-    "ber": ("bit error rate", "1"),
-    "objective": ("objective", "{objective}"),
-    "continuous_objective": ("objective with continuous rates", "{objective}"),
+    "ber": ("bit error rate, taken as half the outage", "1"),
+    "throughput": ("throughput", "{rate}"),
+    "objective": ("{objective_name}", "{objective}"),
+    "continuous_objective": ("{objective_name} with continuous rates", "{objective}"),
     "multipliers": ("improvement of the objective per unit of loosening", "objective per unit of the constraint"),
     "effects": ("relative improvement per relative loosening", "1"),
     "power_sensitivity": ("relative change of the outage per relative change of the power", "1"),
     "rate_sensitivity": ("relative change of the outage per relative change of the rate", "1"),
     "variables": ("values of the declared variables", "as declared"),
     "status": ("how far the answer is proven, or why there is none", None),
-    "gap": ("proven relative distance to the global optimum", "1"),
+    "gap": ("proven optimality gap", "1"),
     "residuals": ("relative KKT residuals", "1"),
     "engine": ("the engine that took the point", None),
     "notes": ("what to know before quoting the point", None),
@@ -46,20 +59,33 @@ _AXES = {
     "total_rate": ("total rate", "{rate}"),
     "max_outage": ("outage bound", "1"),
     "multiplexing_gain": ("multiplexing gain", "1"),
+    "total_power": ("total power", "{power}"),
+    "power_dbm": ("total power", "dBm"),
+    "path_loss_db": ("path loss", "dB"),
+    "noise_figure_db": ("noise figure", "dB"),
+    "bandwidth_hz": ("bandwidth", "Hz"),
+    "csi_error": ("channel estimation error", "1"),
+    "pilots": ("pilot symbols", None),
+    "codeword_length": ("codeword length", "channel uses"),
+    "rician_k": ("Rician factor K", "1"),
+    "tx_correlation": ("transmit correlation", "1"),
+    "rx_correlation": ("receive correlation", "1"),
     "tx": ("transmit antennas", None),
     "rx": ("receive antennas", None),
 }
 OUTAGES = ("stream_outage", "outage", "log_outage", "exact_outage", "ber")
 IN_PART = " (in part bounded or fitted)"
-_MIXED = "differs from point to point"
 # What follows an outage's name, and the same at length.
 _ACCURACY = {
     "exact": ("", "exact"),
-    "fit": (" (fitted)", "fitted, and not checked against a count at each point as solve does"),
+    "independent": ("", "exact for each stream, and combined as if the streams failed independently"),
+    "sampled": (" (from samples)", "estimated from samples of the channel"),
+    "fit": (" (fitted)", "fitted, and not checked against a simulation at each point as solve does"),
     "bound": (" (upper bound)", "upper bounds, since the stages' gains depend on one another"),
-    _MIXED: (IN_PART, "upper bounds or fitted at some points, depending on the link"),
+    MIXED: (IN_PART, "upper bounds or fitted at some points, depending on the link"),
 }
-RESERVED = frozenset({*_MEANINGS, *ROWS.values()})
+VARIABLES = (*_MEANINGS, "switch_point")
+RESERVED = frozenset({*_MEANINGS, *ROWS.values()}) - {"throughput"}
 
 
 class Gathering:
@@ -73,7 +99,7 @@ class Gathering:
         self._notes = np.full(grid.size, "", object)
         self._values: dict[str, Floats] = {}
         self._rows: dict[str, dict[str, int]] = {"constraint": {}, "variable": {}}
-        self._units: dict[str, str] = {}
+        self.units: dict[str, str] = {}
 
     @property
     def done(self) -> NDArray[np.bool_]:
@@ -85,15 +111,17 @@ class Gathering:
     def note(self, index: int) -> str:
         return str(self._notes[index])
 
+    def least(self, name: str) -> float:
+        """NaN if no point has that value."""
+        return float(np.fmin.reduce(self._values.get(name, np.nan), axis=None))
+
     def add(self, records: Records) -> None:
-        first, last = int(records.index[0]), int(records.index[-1])
-        is_run = last - first + 1 == len(records.index)
-        points = slice(first, last + 1) if is_run else records.index
+        points = as_run(records.index)
         self.status[points], self._engine[points] = records.status, ENGINES.index(records.engine)
         if records.note:
             self._notes[points] = records.note
         for name, unit in records.units.items():
-            self._units[name] = unit if self._units.get(name, unit) == unit else _MIXED
+            self.units[name] = unit if self.units.get(name, unit) == unit else MIXED
         for key, caution in records.cautions.items():
             self.cautions[key] = max(caution, self.cautions.get(key, caution))
         for name, values in records.values.items():
@@ -114,8 +142,8 @@ class Gathering:
             self._values[name][: len(old)] = old
         return self._values.get(name, old)
 
-    def dataset(self, link: Link, attributes: Mapping[str, Any]) -> "xr.Dataset":
-        """`link` is used only if no point has an answer."""
+    def dataset(self, link: Link, labels: Mapping[str, str], attributes: Mapping[str, Any]) -> "xr.Dataset":
+        """`link` is used only if no point has an answer. `labels` name axes in place of their keywords."""
         import xarray as xr
 
         grid = self._grid
@@ -128,12 +156,17 @@ class Gathering:
             del coordinates["variable"]
         arrays: dict[str, Any] = {name: array if name in ROWS else array[0] for name, array in self._values.items()}
         arrays |= {"active": arrays["rate"] > 0, "ber": arrays["outage"] / 2, "notes": self._notes}
+        if "throughput" not in grid:  # which 0.1.0 let a function's keyword be
+            success = -np.expm1(np.minimum(arrays["log_outage"], 0.0))
+            arrays["throughput"] = arrays["rate"].sum(axis=0, where=arrays["active"]) * success
         if (order := arrays.get("decoding_order")) is not None:  # a link with no order is decoded by number
             np.copyto(order, coordinates["stream"][:, None], where=np.isnan(order) & ~np.isnan(arrays["rate"]))
         arrays["status"] = np.array(STATUSES, object)[self.status]
         arrays["engine"] = np.array(ENGINES, object)[self._engine]
 
-        units = units_of(link, None) | self._units
+        units = link_units(link) | {"objective": "as declared", "objective_name": "objective"} | self.units
+        if units["objective_name"] == MIXED:
+            units["objective_name"] = "objective"
         qualifier, accuracy = _ACCURACY[units["outages"]]
         variables = {}
         for name, meaning in _MEANINGS.items():
@@ -144,9 +177,15 @@ class Gathering:
                 variables[name] = variable.transpose(*grid.axes, *rows)
         for name in OUTAGES:
             variables[name].attrs["long_name"] += qualifier
-        swept = {name: (name, axis, _described(_AXES.get(name), units)) for name, axis in grid.coordinates.items()}
+        variables["objective"].attrs["long_name"] += qualifier * (units["objective_name"] == _MEANINGS["outage"][0])
+        if units.get("rate_table") not in (None, "", MIXED):
+            variables["mcs"].attrs["rate_table"] = units["rate_table"]
+        axes = _AXES | {
+            name: (text.replace("{", "{{").replace("}", "}}"), None) for name, text in labels.items() if text != name
+        }
+        swept = {name: (name, axis, _described(axes.get(name), units)) for name, axis in grid.coordinates.items()}
         fixed = {
-            name: ((), value, _described(_AXES.get(name), units))
+            name: ((), value, _described(axes.get(name), units))
             for name, value in grid.fixed.items()
             if isinstance(value, str | float | numbers.Integral) and name not in RESERVED
         }
@@ -156,4 +195,4 @@ class Gathering:
 def _described(meaning: tuple[str, str | None] | None, units: Mapping[str, str]) -> dict[str, str]:
     if meaning is None:
         return {}
-    return {"long_name": meaning[0]} | ({"units": meaning[1].format_map(units)} if meaning[1] else {})
+    return {"long_name": meaning[0].format_map(units)} | ({"units": meaning[1].format_map(units)} if meaning[1] else {})

@@ -1,22 +1,26 @@
 """The answers at some of a sweep's points, in the one form that both engines, the dataset and a resume file share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._declaration.declaration import Declaration, declaration_of
+from .._errors import InfeasibleError, InputError, SolverError, UnboundedError
+from .._link.channels.fading import Rician
 from .._link.channels.measured import Measured
 from .._link.link import Link
-from .._solvers.batched.standard.batch import Goal
+from .._link.parts import parts_of
+from .._notes import Status
+from .._results.quantities import RELATIVE, objective_quantity
+from .._results.result import Result
 from .._validation import Floats
 
-if TYPE_CHECKING:
-    from .._results.solution import Solution
-
-SOLVED = ("optimal", "locally_optimal", "feasible")
-STATUSES = (*SOLVED, "infeasible", "unbounded", "invalid", "failed")
+STATUSES = tuple(status.value for status in Status)
+SOLVED, TROUBLE = STATUSES[:3], STATUSES[-2:]
 ENGINES = ("batched", "cvxpy")
 CONDITIONS = ("feasibility", "stationarity", "complementarity")
 
@@ -25,6 +29,11 @@ PER_STREAM = ("power", "rate", "stream_outage", "power_sensitivity", "rate_sensi
 ROWS = dict.fromkeys((*PER_STREAM, "mcs", "decoding_order"), "stream")
 """For each value that has rows, the dimension that they make."""
 ROWS |= {"multipliers": "constraint", "effects": "constraint", "residuals": "condition", "variables": "variable"}
+
+MIXED = "differs from point to point"
+LINK_FIELD = "link."
+"""In `Records.units`, the start of the keys that hold a swept field's value in the links that a function declared."""
+_STATUS_OF = {InfeasibleError: "infeasible", UnboundedError: "unbounded", InputError: "invalid", SolverError: "failed"}
 
 Caution = tuple[float, str]
 """How severe a warning is, and its text. Of those with the same key a sweep gives only the most severe."""
@@ -44,8 +53,19 @@ class Records:
     """The names of the rows along "constraint" and "variable"."""
     note: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Those of "rate" and "objective", and as "outages" whether these are exact, bounds or fitted."""
+    """What the numbers are in and what they are worth, by the keys of `units_of`."""
     cautions: Mapping[str, Caution] = field(default_factory=dict)
+
+    def points(self, which: NDArray[np.bool_]) -> "Records":
+        if which.all():
+            return self
+        values = {name: np.compress(which, array, axis=-1) for name, array in self.values.items()}
+        return replace(self, index=self.index[which], status=self.status[which], values=values)
+
+
+def as_run(index: NDArray[np.int64]) -> slice | NDArray[np.int64]:
+    """Rising numbers, as a slice if they have no holes: NumPy takes that far more quickly."""
+    return slice(index[0], index[-1] + 1) if index[-1] - index[0] < len(index) else index
 
 
 def unsolved(index: Any, status: str, engine: str, reason: str) -> Records:
@@ -53,13 +73,18 @@ def unsolved(index: Any, status: str, engine: str, reason: str) -> Records:
     return Records(index, np.full(len(index), STATUSES.index(status), np.int8), engine, note=reason)
 
 
-def of_solution(index: int, solution: "Solution", limited_outages: list[float]) -> Records:
+def of_error(index: int, error: Exception, engine: str) -> Records:
+    status = next((word for kind, word in _STATUS_OF.items() if isinstance(error, kind)), None)
+    return unsolved(index, status or "failed", engine, str(error) if status else f"{type(error).__name__}: {error}")
+
+
+def of_solution(index: int, solution: Result, warnings: Iterable[str], limited_outages: list[float]) -> Records:
     """`limited_outages` are those of the streams that have a target of their own."""
     values = {name: getattr(solution, name) for name in (*PER_POINT, *PER_STREAM)}
     values["residuals"] = [solution.residuals[name] for name in CONDITIONS]
     labels = {}
     for name in ("multipliers", "effects", "variables"):
-        if entries := _flattened(getattr(solution, name)):
+        if entries := flattened(getattr(solution, name)):
             labels[ROWS[name]], values[name] = tuple(entries), list(entries.values())
     if solution.mcs is not None:
         values["mcs"] = [np.nan if place is None else place for place in solution.mcs]
@@ -68,10 +93,9 @@ def of_solution(index: int, solution: "Solution", limited_outages: list[float]) 
     if solution.link.order is not None:
         values["decoding_order"] = solution.link.order
     columns = {name: np.asarray(value, float)[..., None] for name, value in values.items()}
-    declaration, status = solution._declaration, np.array([STATUSES.index(solution.status)], np.int8)
-    goal = goal_of(declaration.recipe.name) if declaration.recipe else None
-    units = units_of(solution.link, "outage" if declaration.objective is declaration.outage else goal)
+    status, units = np.array([STATUSES.index(solution.status)], np.int8), units_of(declaration_of(solution))
     cautions = cautions_of(solution.link, columns["outage"], np.append(columns["exact_outage"], limited_outages))
+    cautions |= as_cautions(warnings)
     return Records(np.array([index]), status, "cvxpy", columns, labels, " ".join(solution.notes), units, cautions)
 
 
@@ -81,40 +105,53 @@ def entry_label(name: str, place: tuple[int, ...]) -> str:
     return name.replace(" ", subscript + " ", 1) if name in ("power >= 0", "rate >= 0") else name + subscript
 
 
-def _flattened(named: Mapping[str, Any]) -> dict[str, float]:
-    entries: dict[str, float] = {}
+def flattened(named: Mapping[str, Any], trailing: int = 0) -> dict[str, Any]:
+    """Each entry of each array under its own label, with that many `trailing` axes left whole."""
+    entries: dict[str, Any] = {}
     for name, value in named.items():
-        for place, number in np.ndenumerate(value):
+        array = np.asarray(value, float)
+        for place in np.ndindex(array.shape[: array.ndim - trailing]):
             key = entry_label(name, place)
             while key in entries:  # a constraint can itself be named "amplifier[2]"
                 key += "'"
-            entries[key] = float(number)
+            entries[key] = array[place]
     return entries
 
 
-def goal_of(standard_problem: str) -> Goal:
-    return "power" if standard_problem == "min_power" else "rate" if standard_problem == "max_rate" else "outage"
+def link_units(link: Link) -> dict[str, str]:
+    parts = parts_of(link)
+    is_formula = parts.accuracy == "exact" and not parts.has_independent_streams
+    outages = "independent" if is_formula else parts.accuracy
+    return {"rate": parts.units.rate_unit, "power": parts.units.power_unit or "1", "outages": outages}
 
 
-def units_of(link: Link, goal: str | None) -> dict[str, str]:
-    rate = f"{link.unit}/s/Hz"
-    objective = {"outage": "1", "power": "1", "rate": rate}.get(goal or "", "as declared")
-    return {"rate": rate, "objective": objective, "outages": link._accuracy}
+def units_of(declaration: Declaration) -> dict[str, str]:
+    name, unit, is_users = objective_quantity(declaration)
+    unit = "as declared" if is_users else "1" if unit in ("", RELATIVE) else unit
+    table = declaration.rate_table and declaration.rate_table.name
+    return link_units(declaration.link) | {"objective": unit, "objective_name": name, "rate_table": table or ""}
+
+
+def as_cautions(warnings: Iterable[str]) -> dict[str, Caution]:
+    """Warnings that differ only in their figures count as one."""
+    return {re.sub(r"[-+.,\d]*\d[-+e\d]*", "#", text): (0.0, str(text)) for text in warnings}
 
 
 def cautions_of(link: Link, outage: Floats, exact_outage: Floats) -> dict[str, Caution]:
     cautions: dict[str, Caution] = {}
-    if (highest := outage.max()) > 1:
+    parts = parts_of(link)
+    channel = parts.channel
+    if (highest := outage.max(initial=0.0)) > 1:
         text = f"Some outages exceed 1, up to {highest:.3g}: an approximation or a bound holds only at low outage."
         cautions["above 1"] = (float(min(highest, 1e300)), text)
-    if link._accuracy == "fit" and (sending := exact_outage[exact_outage > 0]).size:
-        for extreme in sorted({float(sending.min()), float(sending.max())}):
-            if beyond := link._beyond_fit(extreme):
-                is_above = link._is_fading and extreme > link._fitted_near
+    if parts.accuracy in ("fit", "sampled") and (sending := exact_outage[exact_outage > 0]).size:
+        for extreme in {float(sending.min()), float(sending.max())}:
+            if beyond := parts.beyond_reach(extreme):
+                is_below = not isinstance(channel, Rician) or extreme < max(channel.fit_outages)
                 key, caution = (
-                    ("above the fit", (extreme, beyond)) if is_above else ("below the fit", (-extreme, beyond))
+                    ("below the fit", (-extreme, beyond)) if is_below else ("above the fit", (extreme, beyond))
                 )
                 cautions[key] = max(caution, cautions.get(key, caution))
-    if isinstance(link.channel, Measured):
-        cautions |= {text: (0.0, text) for text in link.channel.shape_cautions(link.order)}
+    if isinstance(channel, Measured):
+        cautions |= as_cautions(channel.shape_cautions(link.order))
     return cautions

@@ -5,18 +5,25 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._errors import InputError
+from ..._files.expressions import units
 from ..._files.reading import values
-from ..._files.reading.text import located
+from ..._link.fields import RECEIVERS
+from ..._link.link import SCALAR_FIELDS
 from ..._outage.choice import MODELS
+from ..._reading import located
+from ..._sweep.subject import STANDARD_ARGUMENTS
 
 AXIS_FLAGS = (
-    *("snr_db", "gap_db", "tx", "rx", "tx_correlation", "rx_correlation", "rician_k", "fit_outage"),
-    *("total_rate", "multiplexing_gain", "max_outage", "model"),
+    *dict.fromkeys(("snr_db", "gap_db", *(name for name in SCALAR_FIELDS if name not in ("unit", "cancel")))),
+    *STANDARD_ARGUMENTS,
+    "model",
 )
-_MOST_VALUES = 10**15
+_WORDS = {"model": MODELS, "receiver": RECEIVERS}
+_WHOLE = ("tx", "rx", "codeword_length", "draws")
+_MOST_VALUES, _MOST_WRITTEN_OUT = 10**15, 10**5
 
 
 @dataclass(frozen=True)
@@ -32,35 +39,57 @@ class Steps(Sequence[Any]):
         return self.length
 
     def __getitem__(self, place: Any) -> Any:
-        place = range(self.length)[place]
+        if isinstance(place := range(self.length)[place], range):
+            return [self[each] for each in place]
         return float(self.start * self.step**place if self.multiplies else self.start + self.step * place)
 
 
-def split_axes(flags: dict[str, Any]) -> tuple[dict[str, Sequence[Any]], dict[str, Any]]:
+class Axes(NamedTuple):
+    values: dict[str, Sequence[Any]]
+    """As Python would be given them."""
+    units: dict[str, str]
+    """Of the parameters whose values were typed with one."""
+
+
+def split_axes(flags: dict[str, Any]) -> tuple[Axes, dict[str, Any]]:
     """The axes among the flags, and the flags with one value of each axis in its place."""
-    axes: dict[str, Sequence[Any]] = {}
-    plain = dict(flags)
+    axes, plain = Axes({}, {}), dict(flags)
     for name in AXIS_FLAGS:
-        if _is_axis(flags.get(name) or ""):
+        if _is_axis(name, typed := flags.get(name) or ""):
             with located("--" + name.replace("_", "-")):
-                axis = axes[name] = _axis(name, flags[name])
-                if name in ("tx", "rx"):
-                    axis = axes[name] = _whole(axis)
-            # The fewest streams and the most antennas make a valid link if any pair does.
-            plain[name] = str(min(axis) if name == "tx" else max(axis) if name == "rx" else axis[0])
+                axis, plain[name], _ = _in_units(name, typed)
+                axes.values[name] = axis = _whole(axis) if name in _WHOLE else axis
+            if name in ("tx", "rx"):  # the fewest streams and the most antennas make a valid link if any pair does
+                plain[name] = str(min(axis) if name == "tx" else max(axis))
             if name == "snr_db":
-                plain[name] = _telling_snr(axis, flags[name])
+                plain[name] = _telling_snr(axis, typed)
     plain["settings"] = []
     for setting in flags.get("settings") or []:
         name, _, typed = (part.strip() for part in setting.partition("="))
-        if _is_axis(typed):
+        if _is_axis("", typed):
             with located(f"--set {name}"):
-                if name in (*AXIS_FLAGS, "unit", "problem"):
+                if name in (*AXIS_FLAGS, "unit", "cancel", "problem"):
                     raise InputError("this name has another meaning in a sweep: rename the parameter")
-                axes[name] = _axis(name, typed)
-            setting = f"{name}={axes[name][0]}"
+                axes.values[name], first, unit = _in_units(name, typed)
+            axes.units.update({name: unit.base} if unit else {})
+            setting = f"{name}={first}"
         plain["settings"].append(setting)
     return axes, plain
+
+
+def _in_units(name: str, typed: str) -> tuple[Sequence[Any], str, units.Unit | None]:
+    """The axis, its first value as a flag would have it, and the one unit that any of its numbers may carry."""
+    spelled = re.compile(rf"(?<=[\d.])\s*({units.SPELLING})")
+    found = {units.unit_spelled(word) for word in spelled.findall(typed)}
+    if len(found) > 1:
+        raise InputError(f"write the whole axis in one unit, as in 5:40:5MHz, not {typed!r}")
+    unit, axis = next(iter(found), None), _axis(name, spelled.sub("", typed))
+    if unit is None:
+        return axis, str(axis[0]), None
+    if unit.base in (units.BIT, units.NAT):
+        raise InputError(f"an axis is in the link's own unit of rate, which --unit sets: leave out {unit.name}")
+    _refuse_beyond(axis, "can be converted from a unit")
+    return [values.flag_number(name, f"{value!r} {unit.name}") for value in axis], f"{axis[0]!r} {unit.name}", unit
 
 
 def _telling_snr(axis: Sequence[Any], typed: str) -> str:
@@ -69,9 +98,9 @@ def _telling_snr(axis: Sequence[Any], typed: str) -> str:
     return f"{axis[0]} dB" if is_sure else str(max(axis))
 
 
-def _is_axis(typed: str) -> bool:
-    """Brackets mean a vector, a matrix or an expression, which is one value."""
-    return bool(re.search("[:,]", typed)) and not re.search(r"[\[(]", typed)
+def _is_axis(name: str, typed: str) -> bool:
+    """Brackets mean a vector, a matrix or an expression, which is one value. So does a plain list of path losses."""
+    return bool(re.search(r":|,\s*$" if name == "path_loss_db" else "[:,]", typed)) and not re.search(r"[\[(]", typed)
 
 
 def _axis(name: str, typed: str) -> Sequence[Any]:
@@ -79,8 +108,8 @@ def _axis(name: str, typed: str) -> Sequence[Any]:
         typed = values.without_db(typed)
     elif name == "rician_k" and values.without_db(typed) != typed:
         raise InputError("an axis takes K as a ratio, not in decibels: steps of 3 dB from 0 dB are 1:16:x2")
-    if name == "model":
-        listed = [values.choice(word.strip(), MODELS) for word in typed.split(",")]
+    if name in _WORDS:
+        listed = [values.choice(word.strip(), _WORDS[name]) for word in typed.split(",")]
     elif ":" not in typed:
         listed = [values.number(word.strip()) for word in typed.strip().removesuffix(",").split(",")]  # type: ignore[misc]
     elif "," in typed or typed.count(":") > 2:
@@ -112,6 +141,10 @@ def _steps(first: str, last: str, by: str = "1") -> Steps:
 
 
 def _whole(axis: Sequence[Any]) -> list[int]:
-    if len(axis) > 10**5:
-        raise InputError(f"that is {len(axis):,} values, more than there are sizes of link")
+    _refuse_beyond(axis, "a link can be made for")
     return [values.whole(value) for value in axis]
+
+
+def _refuse_beyond(axis: Sequence[Any], what: str) -> None:
+    if len(axis) > _MOST_WRITTEN_OUT:
+        raise InputError(f"that is {len(axis):,} values, more than the {_MOST_WRITTEN_OUT:,} that {what}")

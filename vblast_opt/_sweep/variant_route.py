@@ -1,0 +1,170 @@
+"""Any problem through the batched engine for variants, with every answer held against what the user wrote."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .._declaration.declaration import distinct_names
+from .._declaration.translation import Translation
+from .._outage.separable import SeparableModel
+from .._results.sensitivity import Multipliers
+from .._solvers.batched.variants.check import KktPoints, kkt_points
+from .._solvers.batched.variants.proof import global_bounds
+from .._solvers.batched.variants.tasks import Layout, TaskBatch, at_points, put_points
+from .._solvers.conic.batch_values import batch_value
+from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, sides
+from .._solvers.program.cones import Flags
+from .._solvers.task import FEASIBLE
+from .._validation import Floats
+from .batch_records import allocation_values, batch_records
+from .program import Program
+from .records import Records, as_run
+from .template import Template
+
+_AT_ONCE = 16384  # points in one record, whose arrays then stay in the processor's cache
+_NUDGE = 1e-3  # by which the variables are moved to find the size of the terms that cancel in a constraint
+
+
+class VariantAnswers:
+    """The KKT points of a program's template. With `branch`, joint ones get the whole proof."""
+
+    def __init__(self, program: Program, found: KktPoints, branch: bool) -> None:
+        self._program, self._found, self._branch = program, found, branch
+
+    def records(self, template: Template) -> Iterator[Records]:
+        """Of those of its points that pass their check and the audit. Its link may be fitted otherwise."""
+        program, model = self._program, template.declaration.outage_model
+        places, batch = np.searchsorted(program.template.index, template.index), program.batch
+        if model is not batch.layout.task.model:
+            batch = replace(batch, layout=Layout(replace(batch.layout.task, model=model), batch.layout.entries))
+            put_points(self._found, places, kkt_points(batch.points(places), at_points(self._found.iterates, places)))
+        passed = np.flatnonzero(self._found.passed[places])
+        for start in range(0, len(passed), _AT_ONCE):
+            some = passed[start : start + _AT_ONCE]
+            chosen = as_run(places[some])
+            part, points = batch.points(chosen), KktPoints._make(field[..., chosen] for field in self._found)
+            if batch.layout.task.is_joint and isinstance(model, SeparableModel):
+                points = points._replace(bound=global_bounds(part, points, self._branch))
+            with np.errstate(all="ignore"):
+                records = audited_records(template.points(some), program.translation, part, points)
+            if len(records.index):
+                yield records
+
+
+def audited_records(template: Template, translation: Translation, batch: TaskBatch, points: KktPoints) -> Records:
+    declaration, layout, compiled = template.declaration, batch.layout, translation.compiled
+    values = allocation_values(template, *batch.allocation(points.x), points)
+    values["objective"], values["gap"] = translation.user_objective(points.value), _gap(translation, points)
+    own = translation.convex.variables
+    variables = (
+        _linear_map(lambda x: list(map(dense, compiled.variable_values(x))), points.x[: layout.variables])
+        if own
+        else []
+    )
+
+    given = template.given | {id(leaf): np.moveaxis(value, -1, 0) for leaf, value in zip(own, variables, strict=True)}
+    for name in ("power", "rate", "outage", "stream_outage"):
+        if isinstance(leaf := getattr(declaration, name), cp.Variable):
+            given[id(leaf)] = values[name].T
+    saturates = declaration.outage_model.system_scale.saturates
+    hazard_sum = np.exp(points.log_hazards).sum(axis=0)
+    given[id(declaration.log_success)] = -hazard_sum if saturates else np.log1p(-hazard_sum)
+    limits, holds = _audit(template, translation, given, points.value)
+
+    duals = {name: points.duals[rows] for name, rows in compiled.rows.items()}
+    if cones := [name for name in translation.convex.constraints if name not in duals]:
+        duals |= zip(
+            cones, _linear_map(lambda z: [compiled.duals(z)[name] for name in cones], points.duals), strict=True
+        )
+    outage_duals = points.multipliers[layout.outage]
+    stated = stated_multipliers(translation, points.value, outage_duals, batch.numbers.log_bounds, duals, limits)
+    named = {"multipliers": stated.absolute, "effects": stated.relative}
+    named["variables"] = dict(zip(distinct_names(own), variables, strict=True))
+    return batch_records(template, values, named).points(holds)
+
+
+def _gap(translation: Translation, points: KktPoints) -> Floats:
+    log_sizes = [translation.log_objective_size(value) for value in (points.value, points.bound)]
+    gap = np.expm1(np.abs(log_sizes[0] - log_sizes[1]))
+    crosses_zero = translation.user_objective(points.value) * translation.user_objective(points.bound) < 0
+    return np.where(np.isnan(gap) | crosses_zero | (points.bound == -np.inf), np.inf, gap)
+
+
+def _linear_map(function: Any, columns: Floats) -> list[Floats]:
+    """What a linear function from a vector to some arrays gives for each column, along a last axis."""
+    images = [function(unit) for unit in np.eye(len(columns))]
+    return [np.stack(parts, axis=-1) @ columns for parts in zip(*images, strict=True)]
+
+
+def _audit(
+    template: Template, translation: Translation, given: dict[int, Floats], value: Floats
+) -> tuple[dict[str, Floats], Flags]:
+    """What each comparison is measured against, and where the user's own constraints and objective bear the answer out."""
+    declaration, limits = template.declaration, {}
+    holds = np.ones(len(template), bool)
+    for name, constraint in declaration.constraints.items():
+        if is_comparison(constraint):
+            left, right = (_in_shape(batch_value(side, given), constraint.shape) for side in sides(constraint))
+            is_constant = [side.is_constant() for side in sides(constraint)]
+            limits[name] = np.moveaxis(left if is_constant == [True, False] else right, 0, -1)
+            excess = np.abs(left - right) if type(constraint) is EQUALITY else left - right
+            holds &= _is_small(excess, np.abs(right), sides(constraint), template, given)
+    if translation.goal is None:
+        found = translation.sign * batch_value(declaration.objective, given).ravel()
+        size = np.abs(value) + translation.task.logarithmic
+        holds &= _is_small(np.abs(found - value), size, [declaration.objective], template, given)
+    return limits, holds
+
+
+def _in_shape(values: Floats, shape: tuple[int, ...]) -> Floats:
+    padded = values.reshape(len(values), *(1,) * (len(shape) + 1 - values.ndim), *values.shape[1:])
+    return np.broadcast_to(padded, (len(values), *shape))
+
+
+def _is_small(excess: Floats, size: Floats, terms: list[Any], template: Template, given: dict[int, Floats]) -> Flags:
+    """Against `size`, or else against how much the terms change when the variables do."""
+    within = excess <= FEASIBLE * size
+    if not within.all():
+        rng, fixed = np.random.default_rng(0), template.given
+        nudged = {key: v if key in fixed else v * (1 + _NUDGE * rng.random(v.shape[1:])) for key, v in given.items()}
+        for term in terms:
+            change = np.abs(batch_value(term, nudged) - batch_value(term, given)) / _NUDGE
+            within |= excess <= FEASIBLE * _in_shape(
+                change.reshape(len(change), *term.shape[: excess.ndim - 1]), excess.shape[1:]
+            )
+    return np.broadcast_to(within.all(axis=tuple(range(1, within.ndim))), len(template))
+
+
+def stated_multipliers(translation, value, outage_duals, log_bounds, duals, limits):  # TEMPORARY
+    tail, signs, log_duals, sizes = np.shape(value), {}, {}, dict(limits)
+    for name, dual in duals.items():
+        constraint = translation.convex.constraints.get(name)
+        if type(constraint) is EQUALITY and [side.is_constant() for side in sides(constraint)] == [True, False]:
+            dual = -dual
+        signs[name], log_duals[name] = np.sign(dual), np.log(np.abs(dual))
+    start = 0
+    for name, (term, probabilities, shape, entries) in translation.bounds.items():
+        rows, scale = slice(start, start := start + len(probabilities)), translation.scale_of(term)
+        factors = term.factors.reshape(-1, *(1,) * len(tail))
+        signs[name], log_duals[name], sizes[name] = (
+            np.ones(shape + tail),
+            np.full(shape + tail, -np.inf),
+            np.zeros(shape + tail),
+        )
+        np.logaddexp.at(
+            log_duals[name].reshape(-1, *tail),
+            entries,
+            np.log(outage_duals[rows] / factors) - scale.log_derivative(log_bounds[rows]),
+        )
+        sizes[name].reshape(-1, *tail)[entries] = np.exp(scale.log_outage(log_bounds[rows])) * factors
+    log_slope, log_size = translation.log_objective_slope(value), translation.log_objective_size(value)
+    log_elasticity = np.where(log_size > -np.inf, log_slope - log_size, -np.inf)
+    absolute, relative = {}, {}
+    for name in (*translation.declaration.constraints, *translation.convex.free):
+        absolute[name] = signs[name] * np.exp(log_duals[name] + log_slope) + 0.0
+        log_effect = log_duals[name] + np.log(np.abs(sizes.get(name, 0.0))) + log_elasticity
+        relative[name] = np.where(np.isnan(log_effect), 0.0, signs[name] * np.exp(log_effect) + 0.0)
+    return Multipliers(absolute, relative)
