@@ -1,6 +1,5 @@
 """Solving a task with continuous rates: a feasible start, a KKT point, and a bound on the global optimum."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -59,17 +58,14 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     nearest = task.least_excess()
     point, endless, limit = _local_optimum(nearest, effort, None, enough)
     if endless is not None and point.value > 0:
-        proven = (
-            not task.model.is_coupled
-            and certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
-        )
+        proven = certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
         raise Infeasible(replace(point, value=limit), proven=proven, floor=True)
     if endless is not None:
         return point
-    closest, bound, *_ = _certified(nearest, point, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
+    closest, bound, _, unproven = _certified(nearest, point, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
     if closest.value <= CANCELLED:
         return closest
-    if bound <= 0 and task.is_joint and time.monotonic() > effort.deadline:
+    if bound <= 0 and unproven is Unproven.TIME_LIMIT:
         raise SolverError("time ran out before an allocation that meets the outage bound was found: raise time_limit")
     raise Infeasible(closest, proven=bound > 0)
 

@@ -149,6 +149,14 @@ class Task:
             delicate = delicate | program.matrix[feeding][:, self.rate.columns].any(axis=0)
         return delicate
 
+    @cached_property
+    def may_be_silent(self) -> Flags:
+        """A floor on a stream's rate forbids that, and so does its logarithm."""
+        allowed, columns = self.box.min_nats <= 0, self.rate.columns
+        for stream in np.flatnonzero(self.program.in_cones[columns]):
+            allowed[stream] &= not self.program.with_fixed(columns[[stream]], np.zeros(1)).has_broken_row
+        return allowed
+
     def bound_rows(self, quantity: Quantity, streams: Flags) -> Flags:
         """The rows that bound that quantity of one of those streams alone."""
         variables = np.zeros(len(self.program.cost), bool)

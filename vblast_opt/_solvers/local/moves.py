@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._outage.separable import Prices, SeparableModel
 from ..._validation import Floats
-from ..program.cones import Flags, Indices
+from ..program.cones import Indices
 from ..task import Point, Task
 from .faces import face_at
 from .sending import allowed_rates, wanted_rates
@@ -61,7 +61,7 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     for move in each[worthwhile][np.argsort(extra[worthwhile])]:
         streams = moves.leaving[move], moves.entering[move]
         of_kind = chosen.setdefault((streams[0] < 0, streams[1] < 0), {})
-        if len(of_kind) < _EACH_KIND:
+        if len(of_kind) < (max(2, 32 // len(power)) if task.model.is_coupled else 2):
             of_kind.setdefault(streams, move)
     ranked = sorted((move for of_kind in chosen.values() for move in of_kind.values()), key=extra.__getitem__)
     return [task.placed(point.x, moves.power[move], moves.nats[move]) for move in ranked]
@@ -69,7 +69,7 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
 
 def _candidates(task: Task, power: Floats, nats: Floats, prices: Prices, curved: bool) -> _Moves:
     box, model, on = task.box, task.model, nats > 0
-    leavers = np.flatnonzero(task.covered & on & _may_be_silent(task))
+    leavers = np.flatnonzero(task.covered & on & task.may_be_silent)
     entrants = np.flatnonzero(task.covered & ~on & (box.max_nats > 0))
     offers = np.outer(_OFFERS[: None if curved else 4], np.full(len(on), power.max() or 1.0))
     if not task.power.free or model.accuracy == "sampled":
@@ -86,14 +86,6 @@ def _candidates(task: Task, power: Floats, nats: Floats, prices: Prices, curved:
     new_power = np.where(enters, offered[:, None], power * ~leaves)
     new_nats = np.where(enters, nats[on].mean() if on.any() else 1.0, nats * ~leaves)
     return _Moves(*box.clip(new_power, new_nats), leaving.astype(np.intp), entering.astype(np.intp))
-
-
-def _may_be_silent(task: Task) -> Flags:
-    """A logarithm of a rate forbids that, as a floor does."""
-    allowed = task.box.min_nats <= 0
-    for stream in np.flatnonzero(allowed & task.program.in_cones[task.rate.columns]):
-        allowed[stream] = not task.program.with_fixed(task.rate.columns[[stream]], np.zeros(1)).has_broken_row
-    return allowed
 
 
 def _with_best_rates(task: Task, moves: _Moves, prices: Prices, allowed: Floats) -> _Moves:

@@ -71,7 +71,7 @@ class _Newton:
             tolerance[own] += ROUNDING * np.abs(at.jacobian[own]).max(axis=1, initial=0.0)
             violated = at.values > tolerance
             if converged and not (violated | (at.values < -tolerance) & self._priced()).any():
-                return self.rows.point(at, self.multipliers * self.unit)
+                return self.rows.point(at, self._final_multipliers() * self.unit)
             if self.steps_at_edge > _MOST_STEPS_AT_EDGE or time.monotonic() > deadline:
                 break
             self.working = (self.working | (at.values > NOISE * at.magnitudes)) & (at.values > -np.inf) & ~self.implied
@@ -81,6 +81,18 @@ class _Newton:
                 break
             self.at = moved
         return None
+
+    def _gradient(self) -> Floats:
+        cost = self.task.program.cost * self.at.scale * ~self.at.frozen / self.unit
+        return np.append(cost, float(self.task.minimizes_outage))
+
+    def _final_multipliers(self) -> Floats:
+        """The last step's multipliers belong to the point before it. These meet the equations at the point itself."""
+        (order, echelon), multipliers = self.eliminated, self.multipliers.copy()
+        kept, miss = echelon.pivots >= 0, self._gradient() + multipliers @ self.at.jacobian
+        correction = -miss[echelon.pivots[kept]] @ echelon.transform[kept]
+        multipliers[order] += correction * (np.abs(correction) < np.abs(multipliers[order]) / 2)
+        return multipliers
 
     def _priced(self) -> Flags:
         return self.rows.equality | (self.multipliers != 0)
@@ -97,12 +109,13 @@ class _Newton:
     def _iterate(self, tolerance: Floats) -> tuple[Floats | None, bool]:
         """The next point, if there is a way on, and whether it is the last."""
         task, rows, at = self.task, self.rows, self.at
-        gradient = np.append(task.program.cost * at.scale * ~at.frozen / self.unit, float(task.minimizes_outage))
+        gradient = self._gradient()
         secants = self._secants(gradient)
         hessian = rows.hessian(at, self.multipliers, secants.weighted)
         order, echelon = self._independent_rows(hessian, tolerance)
         if echelon is None:
             return None, False
+        self.eliminated = order, echelon
         residuals = np.where(np.abs(at.values) <= ROUNDING * at.magnitudes, 0.0, at.values)[order]
         step, found = newton_step(hessian, gradient, echelon, residuals)
         if not math.isfinite(step.sum() + found.sum()):
@@ -115,7 +128,7 @@ class _Newton:
         if self.repriced:  # a curved row has just been given a price, and the step was taken without its curvature
             self.multipliers = np.where(rows.equality, multipliers, np.maximum(multipliers, 0.0))
             return at.x, False
-        if (dying := self._dying(step)) is not None:
+        if (dying := self._dying(step, gradient + multipliers @ at.jacobian)) is not None:
             return self._with_bounds(silenced(task, at.x, dying)), False
 
         # A stream that falls by many orders lands where its prices say, which a sum could not resolve.
@@ -212,17 +225,21 @@ class _Newton:
             self.working[leaving], self.multipliers[leaving] = False, 0.0
         return order, None
 
-    def _dying(self, step: Floats) -> Flags | None:
-        """The stream whose power and rate the step takes to 0 together, where the outage has no derivative."""
-        task, sending = self.task, self.at.sending
+    def _dying(self, step: Floats, slopes: Floats) -> Flags | None:
+        """The stream whose power and rate head for 0 together, where the outage has no derivative.
+
+        Its own outage stays the same on the way, so one that gains by shrinking goes on gaining.
+        """
+        task, at = self.task, self.at
         if not task.is_joint:
             return None
-        fall = -np.maximum(step[task.power.columns], step[task.rate.columns])
-        if fall.max() < _MOST_FALL or sending.sum() == 1:
+        power, rate = task.power.columns, task.rate.columns
+        fall = -np.maximum(step[power], step[rate])
+        if fall.max() < _FAR or at.sending.sum() == 1:
             return None
-        fall *= sending & (task.box.min_nats <= 0) & (task.box.min_power <= 0)
-        fall *= ~task.program.in_cones[task.rate.columns]
-        return np.arange(len(fall)) == fall.argmax() if fall.max() >= _MOST_FALL else None
+        gains = slopes[power] + slopes[rate] > _FAR * np.abs(self.multipliers) @ np.abs(at.jacobian[:, rate]) / 2
+        fall *= at.sending & task.may_be_silent & (task.box.min_power <= 0) & (gains | (fall > _MOST_FALL))
+        return np.arange(len(fall)) == fall.argmax() if fall.max() >= _FAR else None
 
     def _trusted_length(self, step: Floats, far: Indices, ratios: Floats, landing: Flags) -> float:
         """The part of the step that stays in the domain and raises no outage much beyond its model."""
@@ -254,7 +271,7 @@ class _Newton:
             near = np.abs(bounds - x[columns]) <= RESOLVED * scale[columns]
             x[columns[near]] = bounds[near]
         for columns in (task.power.columns, task.rate.columns):
-            x[columns] *= x[columns] > CANCELLED * self.at.x[columns]
+            x[columns] *= x[columns] > CANCELLED * scale[columns]
         return x + 0.0
 
     def _with_bounds(self, x: Floats) -> Floats:

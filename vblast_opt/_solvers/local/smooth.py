@@ -150,6 +150,8 @@ class SmoothRows:
         own.flat[:: 2 * count + 1] -= first
         hessian = self.cone_hessian(at, multipliers)
         hessian[self._columns[:, None], self._columns] += own[self._free, self._free]
+        if self._blocks:
+            hessian[:-1][at.frozen] = hessian[:, :-1][:, at.frozen] = 0.0
         return hessian
 
     def multipliers(self, at: Linearization, point: Point) -> Floats:
