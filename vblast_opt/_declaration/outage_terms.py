@@ -3,6 +3,7 @@
 Those two are stand-ins: no cvxpy atom gives the outage, so the solvers take these terms apart from the rest.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -49,6 +50,21 @@ def read_objective(declaration: Declaration, sense: str, objective: cp.Expressio
     if term.factors.size > 1 and (np.ptp(term.factors) or np.ptp(term.shifts)):
         raise InputError("the objective must weigh every stream's outage alike; bound single streams by constraints")
     return term
+
+
+def read_bounds(declaration: Declaration) -> dict[str, OutageBound]:
+    constraints = declaration.constraints.items()
+    return {name: read_bound(declaration, name, c) for name, c in constraints if declaration.speaks_of_outage(c)}
+
+
+def tightest_bounds(bounds: Mapping[str, OutageBound]) -> dict[int | None, float]:
+    """On each stream's outage that has one, and under None on the system's."""
+    limits: dict[int | None, float] = {}
+    for term, probabilities, *_ in bounds.values():
+        streams = [None] * len(probabilities) if term.streams is None else term.streams.tolist()
+        for stream, probability in zip(streams, probabilities.tolist(), strict=True):
+            limits[stream] = min(probability, limits.get(stream, 1.0))
+    return limits
 
 
 def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -> OutageBound:

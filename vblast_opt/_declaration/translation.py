@@ -17,7 +17,7 @@ from .._solvers.task import MAX_NATS, OutageRows, Point, Quantity, Task
 from .._validation import Floats
 from .compiled import POWER_SIGN, RATE_SIGN, Compiled, Convex
 from .declaration import Declaration
-from .outage_terms import OutageTerm, read_bound, read_objective
+from .outage_terms import OutageTerm, read_bounds, read_objective
 
 
 class Translation:
@@ -32,11 +32,7 @@ class Translation:
         self.compiled: Compiled = (
             previous.compiled if previous and previous.compiled.fits(self.convex) else Compiled(self.convex)
         )
-        self.bounds = {
-            name: read_bound(declaration, name, constraint)
-            for name, constraint in declaration.constraints.items()
-            if name not in self.convex.constraints
-        }
+        self.bounds = read_bounds(declaration)
         self.goal: OutageTerm | None = None
         """The outage that is minimised, if one is."""
         if declaration.minimizes_outage:
@@ -60,16 +56,6 @@ class Translation:
         if table is None:
             return Optimum(task, optimize(task, effort, warm))
         return optimize_on_table(task, table.levels * self.units.nats_per_rate, effort)
-
-    @property
-    def outage_limits(self) -> dict[int | None, float]:
-        """The tightest bound on each stream's outage that has one, and under None on the system's."""
-        limits: dict[int | None, float] = {}
-        for term, probabilities, *_ in self.bounds.values():
-            streams = [None] * len(probabilities) if term.streams is None else term.streams.tolist()
-            for stream, probability in zip(streams, probabilities.tolist(), strict=True):
-                limits[stream] = min(probability, limits.get(stream, 1.0))
-        return limits
 
     def scale_of(self, term: OutageTerm) -> OutageScale:
         model = self.declaration.outage_model

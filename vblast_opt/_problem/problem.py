@@ -12,6 +12,7 @@ from .._declaration.compiled import POWER_SIGN, RATE_SIGN
 from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.rate_table import RateTable
 from .._errors import InputError
+from .._link.channels.measured import Measured
 from .._link.link import Link, checked_link
 from .._link.parts import parts_of
 from .._outage.choice import MODELS
@@ -25,6 +26,8 @@ from .convex_model import convex_model
 
 if TYPE_CHECKING:  # loaded on first use, since it needs SymPy
     from .closed_form import ClosedForm
+
+_MOST_TRIALS = 10**8  # `simulate` has workers and a progress bar for more
 
 
 class Problem:
@@ -324,6 +327,35 @@ class Solution(Result):
     def problem(self) -> Problem:
         """The problem that was solved, to extend or solve again. It shares its Parameters with the original."""
         return problem_from(declaration_of(self))
+
+    def with_simulation(self, trials: int = 100_000, seed: int = 0) -> Self:
+        """This solution with a simulated system outage beside its own, in `counted_outage` and in the printed table.
+
+        The simulator draws the channels and computes the receiver itself. So it shows what it costs to take the
+        streams of an MMSE or a linear receiver as independent. `simulate` gives more detail and more choices.
+
+        Args:
+            trials: The number of channels to draw. A measured link's own are used instead.
+            seed: Fixes the draws.
+
+        Returns:
+            A copy with `counted_outage` and `counted_interval` filled in.
+
+        Raises:
+            InputError: If `trials` or `seed` is not a whole number in range.
+
+        Examples:
+            >>> from vblast_opt import apa
+            >>> solution = apa(Link(tx=2, rx=2, snr_db=10, receiver="mmse", cancel=False), total_rate=2).solve()
+            >>> solution.with_simulation().counted_outage < solution.outage
+            True
+        """
+        from .._simulation.run import quick_simulation  # slow to import
+
+        trials, seed = validation.whole("trials", trials, 1, _MOST_TRIALS), validation.whole("seed", seed, 0)
+        count = None if isinstance(self.link.channel, Measured) else trials
+        found = quick_simulation(self.link, self.power, self.rate, count, curves=declaration_of(self).curves, seed=seed)
+        return replace(self, counted_outage=found.outage, counted_interval=found.interval)
 
     def to_text(self, columns: Iterable[str] | None = None) -> str:
         """The printed table, with a choice of columns.

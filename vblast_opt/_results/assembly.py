@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._declaration.declaration import distinct_names
+from .._declaration.outage_terms import tightest_bounds
 from .._declaration.translation import Translation
 from .._errors import SolverError
 from .._notes import Note, Status, Topic
@@ -64,7 +65,7 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
         else float(translation.user_objective(optimum.continuous)),
         _declaration=declaration,
     )
-    limited = [stream for stream in translation.outage_limits if stream is not None]
+    limited = [stream for stream in tightest_bounds(translation.bounds) if stream is not None]
     vars(result)["notes"] = (  # they are written from the finished numbers
         *multiplier_notes(result, outcome.point.polished or outcome.point.value == -np.inf, kkt.degenerate),
         *gap_notes,

@@ -2,23 +2,31 @@
 
 import itertools
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from .._declaration.declaration import Declaration
 from .._declaration.translation import Translation
 from .._errors import InfeasibleError, SolverError, UnboundedError
+from .._link.parts import parts_of
 from .._outage.logarithms import saturating_exp
-from .._solvers.conic.expressions import INEQUALITY
+from .._solvers.conic.expressions import INEQUALITY, sides
 from .._solvers.search import Effort, feasible_point
-from .._solvers.task import OPTIMAL_GAP, Infeasible
+from .._solvers.task import OPTIMAL_GAP, Infeasible, Unattained
 
 _SECONDS = (1.0, 10.0)  # the least and the most that an explanation gets, whatever the time limit
 _MAX_SUBSETS = 64
+_UNPROVEN = "This is not proven: the search was local, so an allocation that it missed may meet the constraints."
+
+
+class _Limit(NamedTuple):
+    words: str
+    value: float
+    is_floor: bool = False
 
 
 def explain(translation: Translation, failure: Infeasible, deadline: float) -> InfeasibleError:
@@ -28,29 +36,31 @@ def explain(translation: Translation, failure: Infeasible, deadline: float) -> I
     starved = f"stream {failure.starved} must carry a rate but may have no power, so its outage is 1"
     if failure.starved is not None and not conflict:
         return InfeasibleError(f"infeasible: {starved}")
-    listed = ", ".join(map(repr, conflict))
-    message = (
-        f"the constraints {listed} cannot hold together" if len(conflict) > 1 else f"constraint {listed} cannot hold"
-    )
+    listed, several = ", ".join(map(repr, conflict)), len(conflict) > 1
     if not conflict:
         message = "no allocation lies in the domain of the objective and its variables"
+    elif not failure.proven:
+        message = f"no allocation was found that meets the constraint{'s' * several} {listed}"
+    else:
+        message = f"the constraints {listed} cannot hold together" if several else f"constraint {listed} cannot hold"
     if translation.declaration.rate_table is not None:
         message += " on the rate table"
-    advice, limit = inquiry.reachable(conflict) if failure.starved is None else (f"; {starved}", None)
-    return InfeasibleError(f"infeasible: {message}{advice}", conflict, limit)
+    limit = inquiry.reachable(conflict) if failure.starved is None else None
+    message += f"; {limit.words}" if limit else "" if failure.starved is None else f"; {starved}"
+    message += "" if failure.proven else f". {_UNPROVEN}"
+    return InfeasibleError(f"infeasible: {message}", conflict, None if limit is None else limit.value)
 
 
 class _Inquiry:
     def __init__(self, translation: Translation, effort: Effort) -> None:
-        self._translation, self._declaration = translation, translation.declaration
-        self._effort = effort
+        self._translation, self._declaration, self._effort = translation, translation.declaration, effort
 
-    def _translate(self, names: Any, **changes: Any) -> Translation:
+    def _translate(self, names: Iterable[str], **changes: Any) -> Translation:
         constraints = {name: self._declaration.constraints[name] for name in names}
-        declaration: Declaration = replace(self._declaration, constraints=constraints, recipe=None, **changes)
+        declaration = replace(self._declaration, constraints=constraints, recipe=None, **changes)
         return Translation(declaration, self._translation.task.solver)
 
-    def _conflicts(self, names: Any) -> bool:
+    def _conflicts(self, names: Iterable[str]) -> bool:
         # The objective stays, since its domain is a constraint too; but on a table an outage would be optimised.
         on_table = self._declaration.rate_table is not None
         objective = None if on_table and self._translation.goal is not None else self._declaration.objective
@@ -80,20 +90,27 @@ class _Inquiry:
         untried = (subset for subset in smaller if not set(subset) <= set(names))
         return next(filter(self._conflicts, itertools.islice(untried, _MAX_SUBSETS)), tuple(names))
 
-    def reachable(self, conflict: tuple[str, ...]) -> tuple[str, float | None]:
+    def reachable(self, conflict: tuple[str, ...]) -> _Limit | None:
         """The best value of one of the conflict's constraints, under all the other constraints if they allow it."""
         bounds = self._translation.bounds
         demands = sorted(conflict, key=lambda name: (name not in bounds, name != "total_rate"))
-        for name, others in itertools.product(demands[:2], (self._declaration.constraints, conflict)):
-            rest = [other for other in others if other != name]
-            with suppress(Infeasible, SolverError, UnboundedError):
-                found = self._least_outage(name, rest) if name in bounds else self._best_side(name, rest)
-                if found is not None:
-                    scope = "" if len(others) == len(conflict) else " under all the other constraints"
-                    return f"; {found[0]}{scope}", found[1]
-        return "", None
+        for name in demands[:2]:
+            alone = self._limit(name, conflict)
+            # A floor needs no limit on the power, so it says more than the best under some budget does.
+            has_others = len(conflict) < len(self._declaration.constraints) and not (alone and alone.is_floor)
+            if has_others and (found := self._limit(name, self._declaration.constraints)):
+                return found._replace(words=f"{found.words} under all the other constraints")
+            if alone:
+                return alone
+        return None
 
-    def _least_outage(self, name: str, rest: list[str]) -> tuple[str, float] | None:
+    def _limit(self, name: str, names: Iterable[str]) -> _Limit | None:
+        find = self._least_outage if name in self._translation.bounds else self._best_side
+        with suppress(Infeasible, SolverError, UnboundedError):
+            return find(name, [other for other in names if other != name])
+        return None
+
+    def _least_outage(self, name: str, rest: list[str]) -> _Limit | None:
         term, probabilities, *_ = self._translation.bounds[name]
         stand_in = self._declaration.outage if term.streams is None else self._declaration.stream_outage[term.streams]
         translation = self._translate(rest, sense="minimize", objective=stand_in)
@@ -102,32 +119,43 @@ class _Inquiry:
         if unequal:  # come as near as possible to each stream's own bound
             own = np.where(rows.masks[rows.minimized][:, term.streams], scale.log_sum(probabilities), np.inf).min(1)
             rows = replace(rows, log_bounds=np.append(rows.log_bounds[~rows.minimized], own))
-        task = replace(translation.task, rows=rows)
-        task, outcome, *_ = translation.optimize(self._effort, task=task)
+        try:
+            task, outcome, *_ = translation.optimize(self._effort, task=replace(translation.task, rows=rows))
+        except Unattained as endless:
+            floor = float(saturating_exp(scale.log_outage(endless.limit + rows.log_bounds[rows.minimized].min())))
+            words = f"however much power is sent, {self._floor_cause()} an outage floor of {floor:.6g} for {name!r}"
+            return _Limit(words, floor, True) if floor > probabilities.min() else None
         x = outcome.point.x
         worst = np.where(rows.minimized, task.excess(x), -np.inf).argmax()
         least = float(saturating_exp(scale.log_outage((task.excess(x) + rows.log_bounds)[worst])))
-        if least <= probabilities.min():
-            return None  # the objective's own domain is part of the conflict
+        if least <= probabilities.min():  # then the objective's own domain is part of the conflict
+            return None
         if unequal:
             stream = rows.masks[worst].argmax()
-            return f"missing each of {name!r} by the least common factor leaves stream {stream} at {least:.6g}", least
-        if outcome.point.value - outcome.bound > 2 * OPTIMAL_GAP:
-            return f"the least outage found for {name!r} in the time allowed is {least:.6g}", least
-        return f"the least outage that {name!r} can reach is {least:.6g}", least
+            words = f"missing each of {name!r} by the least common factor leaves stream {stream} at {least:.6g}"
+        elif outcome.point.value - outcome.bound > 2 * OPTIMAL_GAP:
+            words = f"the least outage found for {name!r} is {least:.6g}"
+        else:
+            words = f"the least outage that {name!r} can reach is {least:.6g}"
+        return _Limit(words, least)
 
-    def _best_side(self, name: str, rest: list[str]) -> tuple[str, float] | None:
+    def _floor_cause(self) -> str:
+        if parts_of(self._declaration.link).receiver.is_estimated:
+            return "the estimation error leaves"
+        return "the BLER curves leave" if self._declaration.curves else "the streams' interference leaves"
+
+    def _best_side(self, name: str, rest: list[str]) -> _Limit | None:
         constraint = self._declaration.constraints[name]
-        if type(constraint) is not INEQUALITY or sum(side.is_constant() for side in constraint.args) != 1:
+        if type(constraint) is not INEQUALITY or sum(side.is_constant() for side in sides(constraint)) != 1:
             return None
-        left, right = constraint.args
-        floor = left.is_constant()
-        if np.ptp((left if floor else right).value):
+        left, right = sides(constraint)
+        is_floor = left.is_constant()
+        limit, limited = (left.value, right) if is_floor else (right.value, left)
+        if np.ptp(limit):
             return None
-        sense, objective = ("maximize", cp.min(right)) if floor else ("minimize", cp.max(left))
-        objective = cp.sum(objective.args[0]) if objective.args[0].is_scalar() else objective
-        value = self._translate(rest, sense=sense, objective=objective).optimize(self._effort).outcome.point.value
-        best = float(f"{-value if floor else value:.14g}") + 0.0
-        if (best >= np.max(left.value)) if floor else (best <= np.min(right.value)):
+        objective = cp.sum(limited) if limited.is_scalar() else (cp.min if is_floor else cp.max)(limited)
+        translation = self._translate(rest, sense="maximize" if is_floor else "minimize", objective=objective)
+        best = float(f"{translation.user_objective(translation.optimize(self._effort).outcome.point.value):.14g}") + 0.0
+        if (best >= np.max(limit)) if is_floor else (best <= np.min(limit)):
             return None  # it fails only through the outage, which this leaves out
-        return f"the {'largest' if floor else 'least'} value that {name!r} can reach is {best:.8g}", best
+        return _Limit(f"the {'largest' if is_floor else 'least'} value that {name!r} can reach is {best:.8g}", best)

@@ -16,7 +16,7 @@ from .._text import probability_text
 from .result import Result
 
 _MODELS_DIFFER = 0.1
-_HOPELESS = 0.9  # an outage that nobody designs for, and that a rate in the wrong unit gives
+HOPELESS_OUTAGE = 0.9  # an outage that nobody designs for, and that a rate in the wrong unit gives
 _USUAL_OUTAGE = 0.1  # the block error rate that link adaptation aims at
 _WORTH_MORE_TIME = 1e-6  # a search that ran out of time with a narrower gap had nothing left to find
 
@@ -71,7 +71,7 @@ def outage_notes(result: Result, log_exact: float, limited: list[int]) -> Iterat
     if starved := np.flatnonzero(sending & (result.power <= 0)).tolist():
         yield Note(f"Stream {starved[0]} carries a rate with no power, so it is always in outage.", Topic.MODEL)
         return
-    if result.exact_outage > _HOPELESS:
+    if result.exact_outage > HOPELESS_OUTAGE:
         yield Note(_hopeless(result), Topic.MODEL, is_trouble=True)
     if result.model == "approx" and result.log_outage > log_exact + math.log1p(_MODELS_DIFFER):
         yield Note(
@@ -84,8 +84,8 @@ def outage_notes(result: Result, log_exact: float, limited: list[int]) -> Iterat
         least = f"{result.stream_outage.max():.3g}" if result.stream_outage.any() else "the greatest of them"
         yield Note(
             "Each stream's outage is exact, but the system outage takes the streams as independent, which on this"
-            f" receiver they are not. The true one lies between {least} and about this one. To see it, simulate the"
-            " solution.",
+            f" receiver they are not. The true one lies between {least} and about this one. with_simulation() shows"
+            " it.",
             Topic.MODEL,
         )
     if (curves := declaration_of(result).curves) is not None and sending.any():

@@ -1,7 +1,7 @@
 """Multipliers in the user's units, and the paper's robustness measure δ."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._solvers.conic.expressions import EQUALITY, sides
 from .._solvers.task import Point
 from .._validation import Floats
 
-_LOG_CAPPED = 100.0  # a dual above this comes from the solvers' cap on a silent stream's slope
+_CAPPED = 1e43  # a dual above this comes from the solvers' cap on a silent stream's slope
 
 
 class Multipliers(NamedTuple):
@@ -25,33 +25,49 @@ def user_multipliers(
     translation: Translation, point: Point, duals: Mapping[str, Floats], limits: Mapping[str, Floats]
 ) -> Multipliers:
     """From the compiled constraints' `duals` and the `limits` that they are measured against."""
-    signs, log_duals, sizes = {}, {}, dict(limits)
+    uncapped = {}
+    if RATE_SIGN in duals and duals[RATE_SIGN].max() > _CAPPED:
+        uncapped[RATE_SIGN] = _log_silence_duals(translation, point, duals[RATE_SIGN])
+    log_bounds = translation.task.rows.log_bounds
+    return stated_multipliers(translation, point.value, point.outage_duals, log_bounds, duals, limits, uncapped)
+
+
+def stated_multipliers(
+    translation: Translation,
+    value: Any,
+    outage_duals: Floats,
+    log_bounds: Floats,
+    duals: Mapping[str, Floats],
+    limits: Mapping[str, Floats],
+    known_log_duals: Mapping[str, Floats] | None = None,
+) -> Multipliers:
+    """If `value` is an array of points, every other array ends with that axis too."""
+    tail, signs, log_duals, sizes = np.shape(value), {}, {}, dict(limits)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for name, dual in duals.items():
             constraint = translation.convex.constraints.get(name)
             if type(constraint) is EQUALITY and [side.is_constant() for side in sides(constraint)] == [True, False]:
                 dual = -dual
             signs[name], log_duals[name] = np.sign(dual), np.log(np.abs(dual))
-        if RATE_SIGN in log_duals and log_duals[RATE_SIGN].max() > _LOG_CAPPED:
-            log_duals[RATE_SIGN] = _log_silence_duals(translation, point, log_duals[RATE_SIGN])
+        log_duals |= known_log_duals or {}
 
         start = 0
         for name, (term, probabilities, shape, entries) in translation.bounds.items():
-            rows = slice(start, start := start + len(probabilities))
-            log_slope = translation.scale_of(term).log_derivative(translation.task.rows.log_bounds[rows])
+            rows, scale = slice(start, start := start + len(probabilities)), translation.scale_of(term)
+            factors, shape = term.factors.reshape(-1, *(1,) * len(tail)), shape + tail
             signs[name], log_duals[name], sizes[name] = np.ones(shape), np.full(shape, -np.inf), np.zeros(shape)
-            log_dual = np.log(point.outage_duals[rows]) - log_slope - np.log(term.factors)
-            np.logaddexp.at(log_duals[name].reshape(-1), entries, log_dual)
-            sizes[name].reshape(-1)[entries] = probabilities * term.factors
+            log_dual = np.log(outage_duals[rows] / factors) - scale.log_derivative(log_bounds[rows])
+            np.logaddexp.at(log_duals[name].reshape(-1, *tail), entries, log_dual)
+            sizes[name].reshape(-1, *tail)[entries] = np.exp(scale.log_outage(log_bounds[rows])) * factors
 
-        log_slope = translation.log_objective_slope(point.value)
-        log_size = translation.log_objective_size(point.value)
-        log_elasticity = log_slope - log_size if log_size > -np.inf else -np.inf  # 0 has no relative change
+        log_slope = translation.log_objective_slope(value)
+        log_size = translation.log_objective_size(value)
+        log_elasticity = np.where(log_size > -np.inf, log_slope - log_size, -np.inf)  # 0 has no relative change
         absolute, relative = {}, {}
         for name in (*translation.declaration.constraints, *translation.convex.free):
             absolute[name] = signs[name] * np.exp(log_duals[name] + log_slope) + 0.0
             log_effect = log_duals[name] + np.log(np.abs(sizes.get(name, 0.0))) + log_elasticity
-            relative[name] = np.where(np.isnan(log_effect), 0.0, signs[name] * np.exp(log_effect) + 0.0)
+            relative[name] = signs[name] * np.exp(np.fmax(log_effect, -np.inf)) + 0.0  # no price on an infinite limit
     return Multipliers(absolute, relative)
 
 
@@ -65,11 +81,12 @@ def robustness(model: OutageModel, power: Floats, nats: Floats, log_hazards: Flo
     return np.abs(weights @ found.by_power) * (power > 0), weights * found.by_rate
 
 
-def _log_silence_duals(translation: Translation, point: Point, log_duals: Floats) -> Floats:
+def _log_silence_duals(translation: Translation, point: Point, duals: Floats) -> Floats:
     """The solvers cap the slope of a silent stream's first rate at e²⁰⁰ times the outage. Here it is uncapped."""
     task = translation.task
     power, nats = task.allocation(point.x)
     log_weight = task.rows.log_weights(point.outage_duals, task.rows.levels(point.value))
-    log_slopes = log_weight + task.model.log_entry_slopes(power) + np.log(translation.units.nats_per_rate)
-    capped = task.minimizes_outage & (nats <= 0) & np.isfinite(log_slopes) & (log_duals > _LOG_CAPPED)
-    return np.where(capped, log_slopes, log_duals)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_slopes = log_weight + task.model.log_entry_slopes(power) + np.log(translation.units.nats_per_rate)
+        capped = task.minimizes_outage & (nats <= 0) & np.isfinite(log_slopes) & (duals > _CAPPED)
+        return np.where(capped, log_slopes, np.log(np.abs(duals)))

@@ -2,13 +2,20 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import _validation as validation
-from .._declaration.declaration import Declaration
+from .._declaration.declaration import Declaration, declaration_of
+from .._declaration.outage_terms import read_bounds, tightest_bounds
 from .._declaration.translation import Translation
-from .._errors import InputError, SolverError, UnboundedError
+from .._errors import InputError, SolverError, UnboundedError, VBlastError
+from .._link.link import Link
+from .._link.parts import parts_of
+from .._link.refitting import MOST_REFITS, first_link, next_link
 from .._notes import Status
 from .._solvers.conic.backend import checked_solver
 from .._solvers.search import Effort
@@ -16,7 +23,7 @@ from .._solvers.task import Infeasible, Point
 from .._warnings import warn
 from .assembly import assemble
 from .audit import AuditFailure
-from .channel_check import check_on_channel
+from .channel_check import Answer, checked_on_channel, earlier_link
 from .conflict import explain
 from .result import Result
 
@@ -44,16 +51,42 @@ def checked_effort(gap: Any, time_limit: Any) -> Effort:
 
 def solve(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
     """Leaves the solvers' own point in `memory`."""
-    result = _audited(declaration, checked_solver(solver), effort, memory)
+    solver, link = checked_solver(solver), declaration.link
+    if parts_of(link).accuracy == "exact":
+        return _warned(_audited(declaration, solver, effort, memory))
+
+    declaration.require_parameter_values()
+    bounds = tightest_bounds(read_bounds(declaration))
+    better: Link | None = first_link(link, bounds)
+    for _ in range(MOST_REFITS):
+        if better is None:
+            break
+        result = _audited(replace(declaration, link=better), solver, effort, memory)
+        answer = _answer(result)
+        better = next_link(result.link, answer.stream_outage)
+        memory.is_lent = better is not None
+    earlier = None
+    if (shorter := earlier_link(result.link)) is not None:
+        with suppress(VBlastError):
+            start = replace(memory, is_proven=False, is_lent=True)
+            earlier = _answer(_audited(replace(declaration, link=shorter), solver, effort._replace(gap=None), start))
+    _warned(result)
+    check = checked_on_channel(answer, bounds, earlier)
+    return replace(result, **check._replace(notes=(*result.notes, *check.notes))._asdict())
+
+
+def _warned(result: Result) -> Result:
     for note in result.notes:
         if note.is_trouble:
             warn(note)
-    assert memory.translation is not None
-    limited = {s: float(result.stream_outage[s]) for s in memory.translation.outage_limits if s is not None}
-    check = check_on_channel(result.link, result.power, result.rate, result.exact_outage, limited)
-    if check.counted_outage is None:
-        return result
-    return replace(result, **check._replace(notes=(*result.notes, *check.notes))._asdict())
+    return result
+
+
+def _answer(result: Result) -> Answer:
+    declaration, stream_outage = declaration_of(result), result.stream_outage
+    if result.model != "exact":
+        stream_outage = np.exp(declaration.outages(result.power, result.rate, "exact").log_streams)
+    return Answer(result.link, result.power, result.rate, result.exact_outage, stream_outage, declaration.curves)
 
 
 def _audited(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:

@@ -1,0 +1,118 @@
+"""What loosening a constraint by a practical step really buys, found by solving again."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from .._declaration.declaration import Declaration, declaration_of
+from .._declaration.outage_terms import read_bound
+from .._errors import VBlastError
+from .._link.parts import parts_of
+from .._solvers.conic.expressions import EQUALITY, argument_of, dense, is_comparison, sides
+from .._solvers.task import OPTIMAL_GAP
+from .._warnings import held_warnings
+from .channel_check import suspended
+from .result import Result, as_solved
+from .solving import Memory, checked_effort, solve
+
+_MOST_SOLVED_AGAIN = 10
+_SECONDS = 2.0  # for each constraint: printing a solution must not take as long as the search did
+_NO_CHANGE = 1e-7
+_KEPT = "loosenings"
+
+
+class Loosening(NamedTuple):
+    step: str
+    """What was changed, as the subject of a sentence: "1 dB more power"."""
+    gain: float
+    """The objective's relative improvement; its absolute one if it was 0. Exactly 0 if nothing changed."""
+    result: Result
+    """Of the looser problem. Unless its status is optimal, the gain may be greater."""
+
+
+def loosenings(result: Result, **options: Any) -> Mapping[str, Loosening | None]:
+    """For every constraint that might hold the objective back, those of most effect first. None if it is not known.
+
+    They are found on first use, with `loosen`'s options, and then kept with the result.
+    """
+    if _KEPT not in vars(result):
+        declaration = declaration_of(result)
+        weights = {
+            name: (np.abs(result.effects[name]).sum(), np.abs(result.multipliers[name]).sum())
+            for name in declaration.constraints
+        }
+        # With a rate table the multipliers hold at fixed rates, so a zero does not mean that nothing can be gained.
+        names = [name for name in weights if any(weights[name]) or declaration.rate_table is not None]
+        names.sort(key=weights.__getitem__, reverse=True)
+        found = {name: loosen(result, name, **options) for name in names[:_MOST_SOLVED_AGAIN]}
+        vars(result)[_KEPT] = dict.fromkeys(names) | found
+    return vars(result)[_KEPT]
+
+
+def loosen(
+    result: Result, name: str, solver: str = cp.CLARABEL, gap: Any = OPTIMAL_GAP, time_limit: Any = _SECONDS
+) -> Loosening | None:
+    """None for a cone, or if the looser problem has no answer that is at least as good."""
+    declaration = as_solved(result)
+    constraint = declaration.constraints[name]
+    if not is_comparison(constraint):
+        return None
+    left, right = sides(constraint)
+    is_equality, is_floor = type(constraint) is EQUALITY, left.is_constant() and not right.is_constant()
+    step, amount = _step(declaration, name, is_floor)
+    if is_equality:
+        moved = left + amount == right if is_floor else left == right + amount
+    else:
+        moved = left - amount <= right if is_floor else left <= right + amount
+    looser = replace(declaration, constraints={**declaration.constraints, name: moved})
+    try:
+        with held_warnings(), suspended():
+            after = solve(looser, solver, checked_effort(gap, time_limit), Memory())
+    except VBlastError:
+        return None
+    gain = _gain(result, after)
+    if gain < -_NO_CHANGE and not is_equality:  # a looser problem has no worse optimum, so this one is only local
+        return None
+    return Loosening(step, gain if abs(gain) > _NO_CHANGE else 0.0, after)
+
+
+def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any]:
+    """Its words, and the amount by which the limit moves."""
+    constraint = declaration.constraints[name]
+    if declaration.speaks_of_outage(constraint):
+        term, probabilities, shape, entries = read_bound(declaration, name, constraint)
+        amount = np.zeros(shape)
+        amount.reshape(-1)[entries] = term.factors * np.minimum(probabilities, (1 - probabilities) / 2)
+        return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Easing the bound", amount
+
+    limited, limit = sides(constraint)[:: -1 if is_floor else 1]
+    is_equality = type(constraint) is EQUALITY
+    limits = dense(limit.value) if limit.is_constant() else np.zeros(())
+    if not (limits > 0).all() or not np.isfinite(limits).any():
+        return "Raising its right side by 0.1" if is_equality else "Loosening it by 0.1", 0.1
+    least, limits = limits.min(), np.where(np.isfinite(limits), limits, 0.0)
+    falls, variables = is_floor and not is_equality, limited.variables()
+    subject = variables[0] if len(variables) == 1 and limited.is_pwl() else None
+    moving = "Raising the target" if is_equality else "Easing the floor" if falls else "Raising the ceiling"
+    is_total, direction = argument_of(limited, cp.sum) is subject, "less" if falls else "more"
+    if subject is declaration.power:
+        words = f"1 dB {direction} power" if is_total else f"{moving} by 1 dB"
+        return words, limits * abs(10 ** (-0.1 if falls else 0.1) - 1)
+    if subject is declaration.rate:
+        units = parts_of(declaration.link).units
+        size = min(10.0 ** math.floor(math.log10(least / 4)), math.inf if units.has_budget else 1.0)
+        text = f"{size:g} {units.rate_unit}"
+        return f"{text} {direction} rate" if is_total else f"{moving} by {text}", size
+    return f"{moving} by 10 %", 0.1 * limits
+
+
+def _gain(before: Result, after: Result) -> float:
+    declaration = declaration_of(before)
+    if declaration.objective is declaration.outage and math.isfinite(before.log_outage):
+        return -math.expm1(min(after.log_outage - before.log_outage, 700))
+    fall = (before.objective - after.objective) / (abs(before.objective) or 1.0)
+    return fall if declaration.sense == "minimize" else -fall
