@@ -67,7 +67,12 @@ def required_snr(
 
 
 def solution_at_required_snr(
-    problem: Problem, max_outage: float, *, solver: str = "CLARABEL", gap: Any = OPTIMAL_GAP, time_limit: Any = TIME_LIMIT
+    problem: Problem,
+    max_outage: float,
+    *,
+    solver: str = "CLARABEL",
+    gap: Any = OPTIMAL_GAP,
+    time_limit: Any = TIME_LIMIT,
 ) -> Solution:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
