@@ -52,7 +52,12 @@ class Translation:
 
     def optimize(self, effort: Effort, warm: Point | None = None, task: Task | None = None) -> Optimum:
         """Solve the task, or a variant of it, on the declaration's rate table if it has one."""
-        task, table = task or self.task, self.declaration.rate_table
+        task, table, recipe = task or self.task, self.declaration.rate_table, self.declaration.recipe
+        if recipe and recipe.name == "uniform" and self.declaration.is_plain_standard:
+            # Every outage rises with the one common rate, so on any model a KKT point is the optimum.
+            outcome = optimize(task, effort._replace(gap=None), warm)
+            is_least = outcome.point.polished
+            return Optimum(task, outcome._replace(bound=outcome.point.value, unproven=None) if is_least else outcome)
         if table is None:
             return Optimum(task, optimize(task, effort, warm))
         return optimize_on_table(task, table.levels * self.units.nats_per_rate, effort)

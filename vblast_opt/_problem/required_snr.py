@@ -139,8 +139,8 @@ class _Search:
         if (lower and margin < max(lower) + _FLOOR_FALL and not is_near_one) or snr_db >= MAX_DB:
             floor = self._target * math.exp(-max(self.margins.values()))
             raise InfeasibleError(
-                f"infeasible: no SNR brings the outage down to {self._target:g}; the least is {floor:.6g}"
-                + ("" if self._memory.is_proven else ", though that is not proven"),
+                f"infeasible: no SNR brings the outage down to {self._target:g}; the least found is {floor:.6g}"
+                + ("" if self._memory.is_proven else ", and it is not proven that no allocation does better"),
                 ("max_outage",),
                 floor,
             )

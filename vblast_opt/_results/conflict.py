@@ -16,7 +16,7 @@ from .._link.parts import parts_of
 from .._outage.logarithms import saturating_exp
 from .._solvers.conic.expressions import INEQUALITY, sides
 from .._solvers.search import Effort, feasible_point
-from .._solvers.task import OPTIMAL_GAP, Infeasible, Unattained
+from .._solvers.task import MAX_POWER, OPTIMAL_GAP, Infeasible, Unattained
 
 _SECONDS = (1.0, 10.0)  # the least and the most that an explanation gets, whatever the time limit
 _MAX_SUBSETS = 64
@@ -123,8 +123,12 @@ class _Inquiry:
             task, outcome, *_ = translation.optimize(self._effort, task=replace(translation.task, rows=rows))
         except Unattained as endless:
             floor = float(saturating_exp(scale.log_outage(endless.limit + rows.log_bounds[rows.minimized].min())))
+            if floor <= probabilities.min():
+                return None
+            if (translation.task.box.max_power < MAX_POWER).any():
+                return _Limit(f"the least outage that {name!r} can approach is {floor:.6g}", floor)
             words = f"however much power is sent, {self._floor_cause()} an outage floor of {floor:.6g} for {name!r}"
-            return _Limit(words, floor, True) if floor > probabilities.min() else None
+            return _Limit(words, floor, is_floor=True)
         x = outcome.point.x
         worst = np.where(rows.minimized, task.excess(x), -np.inf).argmax()
         least = float(saturating_exp(scale.log_outage((task.excess(x) + rows.log_bounds)[worst])))

@@ -81,7 +81,7 @@ class Result:
     """Where `outage` is not exact: the outage in a simulation, or on the measured channels."""
     counted_interval: tuple[float, float] | None = None
     """The 95 % interval of `counted_outage`."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """Sentences to read before quoting the numbers."""
     _declaration: Declaration
 

@@ -13,10 +13,10 @@ from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.outage_terms import read_bounds, tightest_bounds
 from .._declaration.translation import Translation
 from .._errors import InputError, SolverError, UnboundedError, VBlastError
-from .._link.link import Link
 from .._link.parts import parts_of
 from .._link.refitting import MOST_REFITS, first_link, next_link
 from .._notes import Status
+from .._progress import working
 from .._solvers.conic.backend import checked_solver
 from .._solvers.search import Effort
 from .._solvers.task import Infeasible, Point
@@ -57,22 +57,26 @@ def solve(declaration: Declaration, solver: str, effort: Effort, memory: Memory)
 
     declaration.require_parameter_values()
     bounds = tightest_bounds(read_bounds(declaration))
-    better: Link | None = first_link(link, bounds)
-    for _ in range(MOST_REFITS):
-        if better is None:
-            break
-        result = _audited(replace(declaration, link=better), solver, effort, memory)
-        answer = _answer(result)
-        better = next_link(result.link, answer.stream_outage)
-        memory.is_lent = better is not None
-    earlier = None
-    if (shorter := earlier_link(result.link)) is not None:
-        with suppress(VBlastError):
-            start = replace(memory, is_proven=False, is_lent=True)
-            earlier = _answer(_audited(replace(declaration, link=shorter), solver, effort._replace(gap=None), start))
-    _warned(result)
-    check = checked_on_channel(answer, bounds, earlier)
+    with working("Solving on samples", enabled=parts_of(link).accuracy == "sampled"):
+        result = _refitted(replace(declaration, link=first_link(link, bounds)), solver, effort, memory)
+        earlier = None
+        if (shorter := earlier_link(result.link)) is not None:
+            start, quick = replace(memory, is_proven=False, is_lent=True), effort._replace(gap=None)
+            with suppress(VBlastError):
+                earlier = _answer(_audited(replace(declaration, link=shorter), solver, quick, start))
+    check = checked_on_channel(_answer(_warned(result)), bounds, earlier)
     return replace(result, **check._replace(notes=(*result.notes, *check.notes))._asdict())
+
+
+def _refitted(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
+    """Solve until the link's fit, or its number of draws, suits the answer."""
+    result = _audited(declaration, solver, effort, memory)
+    for _ in range(MOST_REFITS):
+        if (better := next_link(result.link, _answer(result).stream_outage)) is None:
+            break
+        memory.is_lent = True
+        result = _audited(replace(declaration, link=better), solver, effort, memory)
+    return result
 
 
 def _warned(result: Result) -> Result:
