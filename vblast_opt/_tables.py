@@ -3,6 +3,7 @@
 import html
 import re
 import textwrap
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -30,7 +31,9 @@ _LATEX_ESCAPES = {
     **{letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστφχψω", _GREEK.split(), strict=True)},
     **{letter: f"$\\{name}$" for letter, name in zip("ΓΔΣΩ", ("Gamma", "Delta", "Sigma", "Omega"), strict=True)},
 }
-_LAST_LATIN = "\xff"  # pdflatex stops at most letters beyond it, unless a package is loaded
+# With no package, pdflatex stops at any other letter beyond ASCII.
+_ACCENTED = (chr(code) for code in range(0xC0, 0x17F) if len(unicodedata.normalize("NFD", chr(code))) == 2)
+_LATEX_KNOWS = {*_ACCENTED, *"ßæÆøØłŁœŒ°µ“”‘’–—…"} - {*"ĄąĘęĮįŲų"}
 _NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:\.\d+)?)(?:e([+-]\d+))?(?!\w)")
 
 
@@ -124,7 +127,9 @@ def latex_text(text: str) -> str:
     """The text for pdflatex with no package: nothing in it is a command, and 1.2e-03 becomes a power of ten."""
 
     def escaped(letter: str) -> str:
-        return _LATEX_ESCAPES.get(letter) or (letter if letter <= _LAST_LATIN else f"U+{ord(letter):04X}")
+        return _LATEX_ESCAPES.get(letter) or (
+            letter if letter.isascii() or letter in _LATEX_KNOWS else f"U+{ord(letter):04X}"
+        )
 
     def typeset(number: re.Match[str]) -> str:
         digits, exponent = number.groups()

@@ -11,13 +11,14 @@ import numpy as np
 from .._declaration.declaration import Declaration
 from .._errors import InputError
 from .._link.parts import parts_of
+from .._solvers.conic.expressions import argument_of, shown
 from .._validation import Floats
 
 RELATIVE = "1 = nominal"
 """The unit of power on a link with no budget: 1 is the power at which a stream has the link's SNR."""
 _LONGEST_NAME = 70
 _USUAL = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
-_OF_ALL_STREAMS = {cp.Sum: "total", cp.max: "peak", cp.min: "least"}
+_OF_ALL_STREAMS = {cp.sum: "total", cp.max: "peak", cp.min: "least"}
 
 
 class Quantity(NamedTuple):
@@ -65,26 +66,23 @@ def objective_quantity(declaration: Declaration) -> Quantity:
     """An objective that has no usual name is called by its own expression."""
     objective, units = declaration.objective, parts_of(declaration.link).units
     assert objective is not None
-    if declaration.recipe and declaration.recipe.name == "max_throughput":
+    if declaration.is_throughput:
         return Quantity("throughput", units.rate_unit)
     if objective is declaration.outage:
         return Quantity("outage probability")
-    inner = objective.args[0] if objective.args else objective
-    if inner is declaration.stream_outage and (inner is objective or type(objective) is cp.max):
+    if declaration.stream_outage is objective or declaration.stream_outage is argument_of(objective, cp.max):
         return Quantity("worst stream's outage")
-    if word := _OF_ALL_STREAMS.get(type(objective)):
-        if inner is declaration.power:
+    for atom, word in _OF_ALL_STREAMS.items():
+        if argument_of(objective, atom) is declaration.power:
             return Quantity.of_power(f"{word} power", units.power_unit)
-        if inner is declaration.rate:
+        if argument_of(objective, atom) is declaration.rate:
             return Quantity(f"{word} rate", units.rate_unit)
     return Quantity(textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …"), is_users=True)
 
 
 def _as_written(expression: cp.Expression) -> str:
-    """Without the arguments and wrappers that cvxpy adds."""
-    text = re.sub(r", None, False|Approx|, \((?:1/\d+(?:, )?)+\)", "", " ".join(str(expression).split()))
-    text = re.sub(r"Promote\(([^()]*), \([\d, ]*\)\)", r"\1", text)
-    text = re.sub(r"(?<=\d)\.0\b", "", text)
+    """Without the arguments and the spellings that cvxpy adds."""
+    text = re.sub(r", None, False|Approx|, \((?:1/\d+(?:, )?)+\)|(?<=\d)\.0\b", "", shown(expression))
     for cvxpy_text, usual in _USUAL.items():
         text = text.replace(cvxpy_text, usual)
     return text

@@ -6,14 +6,18 @@ from collections.abc import Iterable
 from typing import Any
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
 from .._errors import InputError
 from .._link.parts import parts_of
+from .._notes import Note
 from .._tables import Sheet, Table
 from .._text import probability_text
 from . import summary
+from .changes import loosening_in_words
+from .loosening import loosenings
 from .quantities import objective_quantity
+from .result import Result
 from .stream_table import MULTIPLIERS, SENSITIVITIES, checked_columns, constraint_table, stream_table
-from .summary import Result, declaration_of
 
 Columns = Iterable[str] | None
 _MOST_DIGITS = 15
@@ -46,7 +50,7 @@ def as_latex(
     names = [name for name in checked_columns(solution, columns) if columns is not None or name not in SENSITIVITIES]
     tables = [stream_table(solution, names, digits)]
     tables += [constraint_table(solution, digits)[0]] if MULTIPLIERS in names else []
-    troubles = [note for note in solution.notes if getattr(note, "is_trouble", False)]
+    troubles = [note for note in solution.notes if isinstance(note, Note) and note.is_trouble]
     return Sheet([_caption(solution, digits) if caption is None else caption], tables, troubles).latex(label)
 
 
@@ -56,12 +60,15 @@ def _sheet(solution: Result, columns: Any) -> Sheet:
     if MULTIPLIERS in names:
         constraints, remarks = constraint_table(solution)
         tables.append(constraints)
+        if solution.mcs is not None:  # the multipliers hold the rates fixed, so they cannot say what loosening buys
+            found = loosenings(solution).items()
+            remarks += [f"{name}: {loosening_in_words(solution, looser)}" for name, looser in found if looser]
     return Sheet([summary.heading(solution)], tables, solution.notes, remarks)
 
 
 def _caption(solution: Result, digits: int) -> str:
     declaration, parts = declaration_of(solution), parts_of(solution.link)
-    objective, aim = objective_quantity(declaration), getattr(declaration, "title", None) or summary.asked(solution)
+    objective, aim = objective_quantity(declaration), declaration.title or summary.asked(solution)
     kinds = {
         "exact": "outage is",
         "fit": "fitted outage is",

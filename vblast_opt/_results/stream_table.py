@@ -7,18 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
+from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
 from .._link.parts import parts_of
 from .._tables import Table
 from .._validation import Floats
 from .quantities import in_dbm
-
-Result = Any
-
-
-def declaration_of(solution: Any) -> Any:
-    return solution._declaration
-
+from .result import Result
 
 SENSITIVITIES = ("power_sensitivity", "rate_sensitivity")
 MULTIPLIERS = "multipliers"
@@ -84,8 +80,8 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
     if solution.mcs is not None:
         columns["mcs"] = [("MCS", while_sending(map(str, solution.mcs)))]
         table = declaration_of(solution).rate_table
-        if table.name and hasattr(table, "modulation_and_code_rate"):
-            schemes = [table.modulation_and_code_rate(index or 0) for index in solution.mcs]
+        if table and table.name:
+            schemes = [modulation_and_code_rate(table.name, index or 0) for index in solution.mcs]
             columns["mcs"].append(("modulation", while_sending(modulation for modulation, _ in schemes)))
             columns["mcs"].append(("code rate", while_sending(f"{rate:g}/1024" for _, rate in schemes)))
     columns["outage"] = [("outage", while_sending(map(probability, solution.stream_outage), "off"))]

@@ -5,19 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._declaration.declaration import declaration_of
 from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
 from .._text import in_words, probability_text
 from .quantities import Quantity, objective_quantity
+from .result import Result
 from .stream_table import stream_variables
-
-Result = Any
-
-
-def declaration_of(solution: Any) -> Any:
-    return solution._declaration
-
 
 _MOST_VALUES = 8
 _WORTH = {"exact": "exact outage", "fit": "fitted outage", "bound": "bounded outage", "sampled": "outage from samples"}
@@ -74,8 +69,8 @@ def _receiver(solution: Result) -> str:
 
 
 def _codes(solution: Result) -> str:
-    code, table = parts_of(solution.link).code, declaration_of(solution).rate_table
-    if table and getattr(table, "curves", None):
+    code, curves = parts_of(solution.link).code, declaration_of(solution).curves
+    if curves:
         return "by their BLER curves" + f", gap to capacity {code.gap_db:g} dB" * bool(code.gap_db)
     length = f"{code.codeword_length:,} symbols long" if code.codeword_length else "long"
     return f"{length}, gap to capacity {code.gap_db:g} dB"
@@ -89,8 +84,13 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     if parts.units.has_budget:
         budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
         rows.append(("budget", f"{budget}, noise figure {link.noise_figure_db or 0:g} dB"))
-    rows.append(("status", f"{solution.status} ({_proof(solution.gap)})"))
-    if declaration.objective is not declaration.outage and not (objective.name == "throughput" and objective.unit):
+    proof = (
+        f"proven optimality gap {gap_text(solution.gap)}"
+        if math.isfinite(solution.gap)
+        else "no bound on the optimality gap"
+    )
+    rows.append(("status", f"{solution.status} ({proof})"))
+    if declaration.objective is not declaration.outage and not declaration.is_throughput:
         rows.append(("objective" if objective.is_users else objective.name, objective.text(solution.objective, 7)))
     rows.append(("outage at most" if parts.accuracy == "bound" else "outage", probability_text(solution.log_outage, 7)))
     if solution.model != "exact":
@@ -98,8 +98,7 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     if solution.counted_outage is not None:
         label = "outage on the samples" if isinstance(parts.channel, Measured) else "simulated outage"
         rows.append((label, _with_interval(solution.counted_outage, solution.counted_interval)))
-    throughput = solution.rate.sum() * (1 - min(solution.outage, 1))
-    rows.append(("throughput", Quantity("", parts.units.rate_unit).text(throughput, 7)))
+    rows.append(("throughput", Quantity("", parts.units.rate_unit).text(solution.throughput, 7)))
     if solution.continuous_objective is not None:
         best = solution.continuous_objective
         text = f"outage {best:.6e}" if declaration.objective is declaration.outage else objective.text(best, 7)
@@ -109,12 +108,10 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     return rows + [(name, _listed(value)) for name, value in named]
 
 
-def _proof(gap: float) -> str:
-    """The gap is rounded up to one digit, so that the printed bound is still a bound."""
-    if not math.isfinite(gap):
-        return "no bound on the optimality gap"
+def gap_text(gap: float) -> str:
+    """Rounded up to one digit, so that the printed bound is still a bound."""
     unit = 10.0 ** math.floor(math.log10(gap)) if gap else 1.0
-    return f"proven optimality gap {math.ceil(gap / unit) * unit:.0e}"
+    return f"{math.ceil(gap / unit) * unit:.0e}"
 
 
 def _with_interval(value: float, interval: Any) -> str:
@@ -125,8 +122,3 @@ def _with_interval(value: float, interval: Any) -> str:
 def _listed(value: Any) -> str:
     entries = np.ravel(value)
     return ", ".join(f"{entry:.6g}" for entry in entries[:_MOST_VALUES]) + ", ..." * (len(entries) > _MOST_VALUES)
-
-
-def summarize(solution: Result) -> Result:
-    """Until Solution calls the writers directly."""
-    return solution

@@ -1,0 +1,55 @@
+"""The three writers of a table, and numbers as text."""
+
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+
+from vblast_opt._tables import Sheet, Table, latex_text
+
+AWKWARD = ["<b>&amp;", "{0} $x_1$ 50% #1 ~^\\input{x}", "a\x1b[2J\nb", "[1] *", "γ ≤ 天 é ð «"]
+
+
+def test_columns_line_up():
+    table = Table.of_columns({"name": ["a", "longer"], "value": ["1.25", "3"]})
+    assert table.text().splitlines() == ["name    value", "------  -----", "a        1.25", "longer      3"]
+    assert Table(table.header, table.rows, left=()).text(rule=False).splitlines()[1] == "     a   1.25"
+
+
+def test_html_holds_the_cells_as_text():
+    tags, words, parser = set(), [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), words.append
+    parser.feed(Sheet(["<i>"], [Table(["<h1>"], [[cell] for cell in AWKWARD])], ["<script>"]).html())
+    assert tags == {"div", "p", "strong", "table", "thead", "tbody", "tr", "th", "td"}
+    assert words == ["<i>", "<h1>", *AWKWARD[:2], "a\\x1b[2J\\nb", *AWKWARD[3:], "Note: <script>"]
+
+
+@pytest.mark.parametrize(
+    ("text", "typeset"),
+    [
+        ("6.06e-03", r"$6.06 \times 10^{-3}$"),
+        ("at most 1e-06.", "at most $10^{-6}$."),
+        ("-3.5 dBm", "$-3.5$ dBm"),
+        ("rule_1e-3 and 16-QAM, 3-4", r"rule\_1e-3 and 16-QAM, 3-4"),
+    ],
+)
+def test_latex_sets_numbers_and_leaves_names(text, typeset):
+    assert latex_text(text) == typeset
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="no pdflatex or pdftotext")
+def test_latex_compiles_with_no_package(tmp_path):
+    notes = [*AWKWARD, "".join(map(chr, range(0xA1, 0x180))) + "“”‘’–—…"]
+    table = Sheet([AWKWARD[1]], [Table(["name", "x"], [[cell, "1e-03"] for cell in AWKWARD])], notes).latex("tab:a")
+    source = rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}"
+    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
+    subprocess.run(
+        ["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, capture_output=True, check=True, input=b""
+    )
+    printed = subprocess.run(
+        ["pdftotext", "paper.pdf", "-"], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    ).stdout
+    assert "\\input{x}" in printed
+    assert "U+5929" in printed
+    assert r"\newlabel{tab:a}{{1}" in (tmp_path / "paper.aux").read_text(encoding="utf-8")
