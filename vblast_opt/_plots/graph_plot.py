@@ -18,6 +18,7 @@ from .pictures import save_picture
 Place = tuple[float, float]
 
 _COLUMN, _ROW, _WIDTH, _HEIGHT, _MARGIN = 1.6, 0.56, 1.1, 0.41, 0.12  # inches
+_DPI = 110  # the drawing is over a foot wide, and for a screen
 _FILLS = {HOLDS: "#bfe6cf", REFUTED: "#cfdcf7", FAILED: "#c62828", BLOCKED: "#ffe2a8"}
 _MEANINGS = {HOLDS: "holds", REFUTED: "erratum, refuted", FAILED: "failed", BLOCKED: "blocked by a failure"}
 _LINES: dict[str, tuple[str, Any]] = {
@@ -47,10 +48,10 @@ def draw_graph(verification: Verification, path: Path) -> None:
         _arrow(axes, places[name], places[target], relation, across)
     for name, node in graph.nodes(data=True):
         _box(axes, places[name], node)
-    verdict = "Passed" if verification.ok else f"Failed at {', '.join(verification.root_causes)}"
-    axes.text(left + 0.15, 0.68, verdict, size=14, weight="bold", va="center", clip_on=True)
+    outcome = "Passed" if verification.ok else f"Failed at {', '.join(verification.root_causes)}"
+    axes.text(left + 0.15, 0.68, outcome, size=14, weight="bold", va="center", clip_on=True)
     _legend(axes, Counter(status for _, status in graph.nodes(data="status")), (left + 0.08, 0.28))
-    save_picture(figure, path, dpi=110)
+    save_picture(figure, path, dpi=_DPI)
 
 
 def _without_shortcuts(graph: nx.DiGraph) -> nx.DiGraph:

@@ -5,55 +5,36 @@ import io
 import math
 from pathlib import Path
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
-from matplotlib.lines import Line2D
-
-from .._crosscheck.figure_data import CLOSED_FORM, EXACT, OPTIMUM, SIMULATION, Figure, Panel
-from .._files.atomic import replacing, write_text
+from .._crosscheck.figure_data import EXACT, Figure, Panel
+from .._files.atomic import write_text
+from .chart import Chart, Curve, Route
+from .drawing import show_chart
+from .options import SIZES, PlotOptions
+from .pictures import save_picture
+from .style import new_figure, paper_style
 
 SUFFIXES = (".png", ".pdf", ".csv")
 
-_STRATEGY_COLOURS = {"uniform": "#555555", "APA": "#0072b2", "ARA": "#e69f00", "APRA": "#009e73"}
-_OTHER_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
-_STYLES: dict[str, dict] = {
-    OPTIMUM: {"linewidth": 3.2, "alpha": 0.4},
-    CLOSED_FORM: {"linewidth": 1.3, "linestyle": "--"},
-    SIMULATION: {"linestyle": "", "marker": "o", "markersize": 5.5, "markerfacecolor": "none"},
-}
-
 
 def write_figure(figure: Figure, stem: Path) -> None:
+    """One panel fills a column, and several fill the page. The title is left to the caption."""
     count = len(figure.panels)
-    canvas = Canvas(figsize=(max(6.8, 4.4 * count), 4.6), layout="constrained")
-    canvas.suptitle(figure.title, size=11)
-    for axes, panel in zip(canvas.subplots(1, count, squeeze=False)[0], figure.panels, strict=True):
-        _draw(axes, panel)
-    routes = {series.route for panel in figure.panels for series in panel.series}
-    keys = [Line2D([], [], color="black", label=route, **_STYLES[route]) for route in _STYLES if route in routes]
-    canvas.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
-    for suffix, metadata in ((".png", None), (".pdf", {"CreationDate": None})):
-        with replacing(stem.with_suffix(suffix)) as temporary:
-            canvas.savefig(temporary, dpi=110, metadata=metadata)
+    with paper_style():
+        canvas = new_figure(SIZES["column" if count == 1 else "page"])
+        for axes, panel in zip(canvas.subplots(1, count, squeeze=False)[0], figure.panels, strict=True):
+            show_chart(_chart(panel), axes, PlotOptions())
+    for suffix in (".png", ".pdf"):
+        save_picture(canvas, stem.with_suffix(suffix))
     write_text(stem.with_suffix(".csv"), _table(figure))
 
 
-def _draw(axes: Axes, panel: Panel) -> None:
-    names = dict.fromkeys(series.name for series in panel.series)
-    colours = {name: _STRATEGY_COLOURS.get(name, other) for name, other in zip(names, _OTHER_COLOURS, strict=False)}
-    for series in panel.series:
-        axes.plot(
-            series.x,
-            series.y,
-            color=colours[series.name],
-            **_STYLES[OPTIMUM if series.route == EXACT else series.route],
-        )
-        if series.interval is not None:
-            axes.vlines(series.x, *series.interval.T, color=colours[series.name], linewidth=1)
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, yscale="log" if panel.logarithmic else "linear")
-    axes.set_title(panel.title, size=10)
-    axes.grid(alpha=0.3)
-    axes.legend(handles=[Line2D([], [], color=colour, linewidth=2, label=name) for name, colour in colours.items()])
+def _chart(panel: Panel) -> Chart:
+    curves = [
+        Curve(one.name, one.x, one.y, Route.OPTIMUM if one.route == EXACT else Route(one.route), one.interval)
+        for one in panel.series
+    ]
+    x_label, y_label = (label[0].upper() + label[1:] for label in (panel.x_label, panel.y_label))
+    return Chart(x_label, y_label, curves, "log" if panel.logarithmic else "linear", panel.title)
 
 
 def _table(figure: Figure) -> str:

@@ -7,6 +7,7 @@ import typer
 
 from ..._errors import InputError
 from ..._files.atomic import check_writable
+from ..._tables import Table
 from ..terminal import printable
 
 
@@ -25,7 +26,7 @@ def command(
     """
     from ... import _validation as validation
     from ..._crosscheck.figure_data import FIGURES
-    from ..._crosscheck.lab import Lab
+    from ..._crosscheck.routes import Routes
     from ..._plots.paper_figures import SUFFIXES, write_figure
     from ..._progress import progress_bar
 
@@ -38,9 +39,12 @@ def command(
     for name in names:
         for suffix in SUFFIXES:
             check_writable(folder / f"{name}{suffix}")
-    lab = Lab()
+    routes, captions = Routes(), []
     with progress_bar("Drawing", len(names)) as advance:
         for name in names:
-            write_figure(FIGURES[name](lab), folder / name)
+            figure = FIGURES[name](routes)
+            write_figure(figure, folder / name)
+            captions.append((name, figure.title))
             advance(1)
+    print(Table(("file", "caption"), captions, left=(0, 1)).text(), end="\n\n")
     print(printable(f"Wrote {', '.join(names)} to {folder}, each as PNG, PDF and CSV."))

@@ -10,6 +10,7 @@ import typer
 from ..._errors import InputError
 from ..._files.atomic import check_writable
 from ..._plots.pictures import check_picture_path
+from ..._tables import Sheet, Table
 from ..terminal import tell
 
 if TYPE_CHECKING:
@@ -23,10 +24,10 @@ def command(
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which array in the file to use.")] = None,
     axes: Annotated[str | None, typer.Option("--axes", metavar="AXES", help="Its layout, as in 'rx,tx,...'.")] = None,
     normalize: Annotated[bool, typer.Option(help="Whether to scale the channels' mean power to 1.")] = True,
-    tail: Annotated[float, typer.Option(metavar="SHARE", help="The lowest share of the gains that is fitted.")] = 0.05,
+    tail: Annotated[float, typer.Option(metavar="PART", help="The lowest part of the gains that is fitted.")] = 0.05,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .pdf or .svg.")] = None,
 ) -> None:
-    """Fit each stream's gain law to channel samples, and show how well it fits.
+    """Fit each stream's gain distribution to channel samples, and show how well it fits.
 
     \b
     vblast-opt fit quadriga.mat --variable H --axes rx,tx,... --plot fit.png
@@ -40,23 +41,24 @@ def command(
         check_picture_path(plot)
         if check_writable(plot) == Path(os.path.realpath(channels)):
             raise InputError(f"cannot write {plot}: this command reads that file")
-    link = Link.from_channels(load_channels(channels, variable, axes), 0, normalize=normalize, tail=tail)
+    samples = load_channels(channels, variable, axes)
+    link = Link.from_channels(samples, 0, axes="...,rx,tx", normalize=normalize, tail=tail)
     assert isinstance(link.channel, Measured)
-    print(link._description, "", *_table(link.channel), "", *link.channel.notes(None), sep="\n")
+    remarks = ["A ratio is the fitted probability of a lower gain over the measured one.", *link.channel.notes(None)]
+    print(Sheet([link.channel.description], [_table(link.channel)], remarks=remarks).text(rule=False))
     for caution in link.channel.shape_cautions(None):
         tell(f"warning: {caution}")
     if plot is not None:
         plot_fit(link, plot)
 
 
-def _table(channel: "Measured") -> list[str]:
+def _table(channel: "Measured") -> Table:
     import numpy as np
 
-    levels = [level for level in _LEVELS if channel.too_few_for(level) is None]
-    lines = [" " * 29 + "fitted / counted, at a probability of"]
-    lines.append("stream    shape  scale (dB)" + "".join(f"{level:>8g}" for level in levels))
+    levels = [level for level in _LEVELS if channel.beyond_fit(level) is None]
+    rows = []
     for stream, fit in enumerate(channel.fits()):
         ratios = fit.probability_below(np.quantile(channel.gains()[:, stream], levels)) / levels
-        law = f"{stream:>6}{fit.shape:>9.3f}{fit.log_scale * 10 / math.log(10):>12.2f}"
-        lines.append(law + "".join(f"{ratio:>8.2f}" for ratio in ratios))
-    return lines
+        law = (str(stream), f"{fit.shape:.3f}", f"{fit.log_scale * 10 / math.log(10):.2f}")
+        rows.append([*law, *(f"{ratio:.2f}" for ratio in ratios)])
+    return Table(["stream", "diversity order", "scale (dB)", *(f"ratio at {level:g}" for level in levels)], rows, ())

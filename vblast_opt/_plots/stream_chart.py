@@ -1,0 +1,68 @@
+"""A solution as bars, one for each stream."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .. import _validation as validation
+from .._link.parts import parts_of
+from .._results.quantities import Quantity, in_dbm
+from .._results.result import Result
+from .._results.stream_table import stream_variables
+from .._validation import Floats
+from .chart import COLOURS, GRID
+
+_MOST_LABELLED = 8
+_HATCHES = ("", "/////", ".....", "xxxxx", "\\\\\\\\\\")
+_FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
+
+
+def stream_quantities(solution: Result) -> dict[str, tuple[Quantity, Floats]]:
+    units = parts_of(solution.link).units
+    quantities = {name: (Quantity(name, is_users=True), value) for name, value in stream_variables(solution).items()}
+    quantities |= {
+        "power": (Quantity.of_power("power", units.power_unit), solution.power),
+        "rate": (Quantity("rate", units.rate_unit), solution.rate),
+        "stream_outage": (Quantity("outage probability"), solution.stream_outage),
+        "power_sensitivity": (Quantity("sensitivity to power, δ"), solution.power_sensitivity),
+        "rate_sensitivity": (Quantity("sensitivity to rate, δ"), solution.rate_sensitivity),
+    }
+    if solution.mcs is not None:
+        quantities["mcs"] = (Quantity("MCS index"), np.array(solution.mcs, float))
+    return quantities
+
+
+def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[str, list[tuple[str, Artist]]]:
+    """The name of the vertical axis is returned, and the legend's entries."""
+    offered = [stream_quantities(solution) for solution in solutions.values()]
+    chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
+    quantity = Quantity.shared([one for one, _ in chosen], y)
+    heights = [in_dbm(values) if quantity.unit == "W" else values for _, values in chosen]
+    if y == "stream_outage" and any(values.any() for values in heights):
+        heights = [np.where(values > 0, values, np.nan) for values in heights]
+        axes.set_yscale("log")
+    everything, count = np.concatenate(heights), max(map(len, heights))
+    # Decibels have no zero for a bar to stand on.
+    floor = (
+        10 * np.floor(np.nanmin(everything) / 10 - 0.3) if quantity.unit == "W" and any(np.isfinite(everything)) else 0
+    )
+    width, entries = (0.7 if count <= 64 else 1) / len(heights), []
+    for place, ((name, solution), values) in enumerate(zip(solutions.items(), heights, strict=True)):
+        centres = np.arange(len(values)) + width * (place - (len(heights) - 1) / 2)
+        look: dict[str, Any] = {"color": _FILLS[place % len(_FILLS)], "hatch": _HATCHES[place % len(_HATCHES)]}
+        look |= {"edgecolor": "#222222", "linewidth": 0.4 if count <= 64 else 0}
+        bars = axes.bar(centres, np.nan_to_num(values - floor), width, bottom=floor, label=name, **look)
+        if count * len(heights) <= _MOST_LABELLED:
+            is_off = (~solution.active & (values == 0)) | np.isnan(values)
+            texts = ["off" if off else f"{value:.3g}" for value, off in zip(values, is_off, strict=True)]
+            axes.bar_label(bars, texts, padding=2, fontsize="small")
+        entries += [(name, bars[0])] if name else []
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    axes.set_xlim(-0.6, count - 0.4)
+    axes.margins(y=0.14)
+    axes.grid(axis="y", **GRID)
+    return quantity.shown().label(), list(entries)
