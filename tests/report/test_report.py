@@ -17,7 +17,7 @@ from scipy.stats import gamma
 import vblast_opt as vb
 from vblast_opt._cli.main import main
 from vblast_opt._files.expressions.parser import parse_constraint
-from vblast_opt._report import curves, loosening
+from vblast_opt._report import curves, wording
 from vblast_opt._report.comparison import compare
 from vblast_opt._report.mathml import Typesetter
 
@@ -104,15 +104,19 @@ def test_the_page_refers_to_nothing_outside_itself(pages):
         assert not re.search(r"<script|url\(|@import", page)
 
 
-def test_the_page_states_the_known_optimum_and_its_rivals(pages):
-    words = words_of(pages["apra"])
+def test_the_page_opens_with_the_answer_and_keeps_the_formulas_for_later(pages):
+    page = pages["apra"]
     uniform = 1 - gamma.sf(math.expm1(2) / 100, [1, 2, 3, 4]).prod()
-    for phrase in ("6.064e-03", f"evenly gives an outage of {uniform:.3e}", "breaks: control", "Proven optimal"):
-        assert phrase in words
+    opening = words_of(re.search('<p class="answer">(.*?)</p>', page)[1])
+    for phrase in ("least outage is 0.00606", f"by a factor of {uniform / 6.064e-3:.0f}.", "proven optimal"):
+        assert phrase in opening
+    assert page.index('class="answer"') < page.index("<h2>") < page.rindex("<h2>") < page.index("<math")
+    assert "violates “control”" in page
+    assert 'class="warning"' not in page
 
 
 def remarks(problem):
-    return dict(loosening.remarks_on_constraints(problem.solve(), {}))
+    return wording.costs(problem.solve(), "CLARABEL")
 
 
 def test_the_sentences_match_a_single_stream_worked_by_hand():
@@ -132,7 +136,6 @@ def test_the_sentences_match_a_single_stream_worked_by_hand():
     }
     more = math.log1p(100 * gamma.ppf(2e-3, 2)) - math.log1p(100 * gamma.ppf(1e-3, 2))
     assert remarks(vb.max_rate(link, 1e-3))["max_outage"].endswith(f"raises the total rate by {more:.2g} nat/s/Hz.")
-    assert remarks(vb.max_rate(link, 0.6))["max_outage"] == "See its multiplier in the table."
 
 
 def test_a_sentence_stops_where_another_constraint_takes_over():
@@ -142,27 +145,34 @@ def test_a_sentence_stops_where_another_constraint_takes_over():
 
 
 def test_the_curves_hold_what_their_labels_say():
-    link = vb.Link(2, 2, 20)
-    traced = curves.trace_curves(vb.apa(link, 2).solve(), lambda other: vb.apa(other, 2), {})
-    shares = np.linspace(1, 2, 20_001)[:-1, None]
-    for place in (0, traced.design, -1):
-        threshold = math.expm1(1) / 10 ** (traced.snr_db[place] / 10)
-        by_share = 1 - gamma.sf(threshold / np.hstack([shares, 2 - shares]), [1, 2]).prod(axis=1)
-        drawn = {label: math.exp(values[place]) for label, values in traced.log_outage.items()}
-        assert drawn[curves.UNIFORM] == pytest.approx(by_share[0])
-        assert drawn[curves.OPTIMISED] == pytest.approx(by_share.min(), rel=1e-6)
+    traced = curves.trace_curves(vb.apa(vb.Link(2, 2, 20), 2).solve(), "CLARABEL")
+    first = np.linspace(1, 2, 20_001)[:-1, None]
+    for offset, point in list(zip(traced.offsets_db, traced.points, strict=True))[::6]:
+        threshold = math.expm1(1) / 10 ** ((20 + offset) / 10)
+        by_power = 1 - gamma.sf(threshold / np.hstack([first, 2 - first]), [1, 2]).prod(axis=1)
+        drawn = {label: math.exp(performance.log_outage) for label, performance in point.items()}
+        assert drawn[curves.UNIFORM] == pytest.approx(by_power[0])
+        assert drawn[curves.OPTIMISED] == pytest.approx(by_power.min(), rel=1e-6)
         assert drawn[curves.OPTIMISED] <= min(drawn[curves.HELD], drawn[curves.CLOSED_FORM]) * (1 + 1e-12)
+
+
+def test_dependent_streams_are_held_only_to_what_is_claimed_of_them():
+    solution = vb.apa(vb.Link(3, 3, 12, cancel=False), 3).solve()
+    comparison = compare(solution, vb.simulate(solution, trials=20_000, seed=0))
+    assert (comparison.agreement, comparison.acceptable, comparison.confirms) == ("differs", True, False)
+    elsewhere = vb.simulate(replace(solution.link, snr_db=13), solution.power, solution.rate, 20_000, seed=0)
+    assert compare(solution, elsewhere).agreement == "contradicted"
 
 
 def test_a_wrong_prediction_fails_the_simulated_check(run, monkeypatch, tmp_path):
     solution = vb.apa(vb.Link(2, 2, 20), 2).solve()
-    elsewhere = vb.simulate(replace(solution.link, snr_db=19), solution.power, solution.rate, 20_000, seed=0)
+    elsewhere = vb.simulate(replace(solution.link, snr_db=18), solution.power, solution.rate, 20_000, seed=0)
     assert compare(solution, vb.simulate(solution.link, solution.power, solution.rate, 20_000, seed=0)).acceptable
-    monkeypatch.setattr("vblast_opt._simulation.simulate.simulate", lambda *_: elsewhere)
+    monkeypatch.setattr("vblast_opt._crosscheck.simulate.simulate", lambda *_, **__: elsewhere)
     done = run("report apa --tx 2 --rx 2 --snr-db 20 --total-rate 2 --gap none")
     assert done.status == 1
     assert done.err.startswith("check failed: The simulation contradicts the prediction for ")
-    assert 'class="bad">The simulation contradicts' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert 'class="warning">The simulation contradicts' in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -1,60 +1,113 @@
-"""A solution's predicted outages set against a simulation. The simulate command and the report share this verdict."""
+"""A solution's predicted outages set against a simulation, for the simulate command and the report."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from .._outage.evaluation import evaluate
-from .._results.solution import Solution
-from .._simulation.result import Simulation
+import numpy as np
 
-_FIT_FACTOR = 2.0
+from .._declaration.declaration import declaration_of
+from .._link.parts import parts_of
+from .._results.result import Result
+from .._simulation.result import Simulation, is_comparison
+from .._tables import Table
+from .._text import in_words, probability_text
+
+Agreement = Literal["consistent", "contradicted", "differs", "not_comparable"]
+_LOG_NEAR = math.log(2)  # what a fitted or sampled outage is held to
+_LOG_WIDE = math.log(10)  # an interval wider than this confirms nothing
 
 
 class Comparison(NamedTuple):
     log_predicted: list[float]
     """On the exact model, whichever was solved: each stream's outage, then the system's."""
-    verdict: str
-    """One of "consistent", "contradicted", "differs" and "not_comparable"."""
+    agreement: Agreement
     sentence: str
     acceptable: bool
-    """False if contradicted, or if a fitted outage is further off than fits are held to."""
+    """False if contradicted, or if a fitted or sampled outage is further off than those are held to."""
+    confirms: bool
+    """Whether the simulation agrees with the outage that the solution gives, and is sharp enough to have disagreed."""
+
+    @property
+    def verdict(self) -> Agreement:  # OLD
+        return self.agreement
 
 
-def compare(solution: Solution, simulation: Simulation) -> Comparison:
-    exact = evaluate(solution.link, solution.power, solution.rate, "exact")
+def compare(solution: Result, simulation: Simulation) -> Comparison:
+    accuracy = parts_of(solution.link).accuracy
+    exact = declaration_of(solution).outages(solution.power, solution.rate, "exact")
     predicted = [*exact.log_streams.tolist(), min(exact.log_system, 0.0)]  # a union bound can exceed 1
-    verdict, sentence = _judge(simulation, predicted)
-    is_near = verdict == "differs" and abs(predicted[-1] - simulation.log_outage) <= math.log(_FIT_FACTOR)
+    agreement, sentence = _judge(simulation, predicted)
+    # With exact streams, only their dependence can make the system differ, and no fit is at fault.
+    is_near = accuracy == "exact" or abs(predicted[-1] - simulation.log_outage) <= _LOG_NEAR
     if solution.model == "approx":
         sentence += " The prediction is the exact model's, for the allocation that the approximate one gave."
-    return Comparison(predicted, verdict, sentence, is_near or verdict in ("consistent", "not_comparable"))
+    low, high = simulation.log_interval
+    is_claimed = agreement == "consistent" and accuracy != "bound" and solution.model == "exact"
+    confirms = is_claimed and low <= predicted[-1] <= high <= low + _LOG_WIDE
+    acceptable = is_near if agreement == "differs" else agreement != "contradicted"
+    return Comparison(predicted, agreement, sentence, acceptable, confirms)
 
 
-def _judge(simulation: Simulation, predicted: list[float]) -> tuple[str, str]:
-    if simulation._is_comparison:
-        return "not_comparable", "The prediction is for ZF-SIC in a fixed order, with the powers as solved."
-    accuracy = simulation.link._accuracy
-    streams = [*range(simulation.link.tx), None]
-    simulated = [*simulation.stream_log_outage, simulation.log_outage]
-    wrong = [
-        "the system" if stream is None else f"stream {stream}"
-        for stream, claimed, found in zip(streams, predicted, simulated, strict=True)
-        if simulation.contradicts(claimed, stream) and (accuracy == "exact" or claimed < found)
-    ]
-    if wrong and accuracy != "fit":
+def comparison_table(solution: Result, simulation: Simulation, comparison: Comparison) -> Table:
+    """The streams that send, and the system."""
+    found = [*zip(simulation.stream_log_outage, simulation.stream_log_interval, strict=True)]
+    found.append((simulation.log_outage, simulation.log_interval))
+    rows = []
+    for place in (*np.flatnonzero(solution.active).tolist(), -1):
+        simulated, interval = found[place]
+        cells = map(probability_text, (comparison.log_predicted[place], simulated))
+        rows.append(["system" if place < 0 else str(place), *cells, " to ".join(map(probability_text, interval))])
+    return Table(("stream", "predicted", "simulated", "95 % interval"), rows)
+
+
+def _judge(simulation: Simulation, predicted: list[float]) -> tuple[Agreement, str]:
+    if is_comparison(simulation):
+        return "not_comparable", "The prediction is for the link's own receiver and order, with the powers as solved."
+    accuracy = parts_of(simulation.link).accuracy
+    if wrong := _contradicted(simulation, predicted):
         claim = "prediction" if accuracy == "exact" else "upper bound"
-        return "contradicted", f"The simulation contradicts the {claim} for {', '.join(wrong)}."
+        return "contradicted", f"The simulation contradicts the {claim} for {in_words(wrong)}."
     if accuracy == "bound":
         return "consistent", "The prediction is an upper bound on this link, and the simulation does not contradict it."
     low, high = simulation.log_interval
     if low <= predicted[-1] <= high:
-        doubt = ", but that is too wide to confirm it" if high - low > math.log(10) else ""
+        doubt = ", but that is too wide to confirm it" if high - low > _LOG_WIDE else ""
         return "consistent", f"The predicted system outage is inside the 95 % interval{doubt}."
     if not simulation.contradicts(predicted[-1]):
         return "consistent", (
             "The predicted system outage is outside the 95 % interval, as a right one is one time in twenty, but not"
             " by enough to contradict it."
         )
-    ratio = math.exp(min(predicted[-1] - simulation.log_outage, 700))
-    compared = f"{ratio:.3g} times the simulated one" if simulation.log_outage > -math.inf else "above the interval"
-    return "differs", f"The fitted system outage is {compared}, by more than chance. Quote the simulation."
+    excess = min(predicted[-1] - simulation.log_outage, 700)
+    side = "above" if excess > 0 else "below"
+    amount = (
+        f"{100 * abs(math.expm1(excess)):.2g} %"
+        if abs(excess) < _LOG_NEAR
+        else f"a factor of {math.exp(abs(excess)):.3g}"
+    )
+    compared = f"{amount} {side} the simulated one" if simulation.log_outage > -math.inf else "above the interval"
+    if accuracy == "exact":
+        return "differs", (
+            f"Each stream's outage agrees with the simulation. The system's is predicted {compared}, because the"
+            " formula takes the streams to fail independently."
+        )
+    kind = "fitted" if accuracy == "fit" else "sampled"
+    return "differs", f"The {kind} system outage is {compared}, by more than chance. Quote the simulation."
+
+
+def _contradicted(simulation: Simulation, predicted: list[float]) -> list[str]:
+    """Only what is claimed exactly, or as a bound, can be."""
+    parts = parts_of(simulation.link)
+    if parts.accuracy in ("fit", "sampled"):
+        return []
+    *streams, system = predicted
+    if parts.accuracy == "exact" and not parts.has_independent_streams:
+        # All that is claimed of dependent streams is that the system lies between the worst of them and their sum.
+        system = float(np.clip(simulation.log_outage, max(streams), min(np.logaddexp.reduce(streams), 0)))
+    claims: list[tuple[int | None, float]] = [*enumerate(streams), (None, system)]
+    simulated = [*simulation.stream_log_outage, simulation.log_outage]
+    return [
+        "the system" if stream is None else f"stream {stream}"
+        for (stream, claimed), found in zip(claims, simulated, strict=True)
+        if simulation.contradicts(claimed, stream) and (parts.accuracy == "exact" or claimed < found)
+    ]

@@ -1,103 +1,83 @@
 """The outage and the objective against SNR: optimised, held fixed, uniform, and from the closed form."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._declaration.outage_terms import mentions
-from .._errors import InputError, VBlastError
-from .._link.link import MAX_DB, Link
-from .._outage.evaluation import evaluate
-from .._problem.closed_form import ClosedForm, quiet_closed_form
-from .._problem.problem import Problem
+from .._declaration.declaration import Declaration, declaration_of
+from .._declaration.recipes import on_link
+from .._errors import VBlastError
+from .._link.link import changed
+from .._link.parts import parts_of
+from .._link.units import MAX_DB
+from .._plots.chart import UNIFORM, Route
+from .._plots.overlay import SECONDS_EACH, Performance, closed_form_of, uniform_performance
+from .._problem.closed_form import ClosedForm
+from .._problem.problem import Solution, problem_from
 from .._progress import progress_bar
-from .._results.solution import Solution
 from .._validation import Floats
 
-OPTIMISED, HELD, UNIFORM, CLOSED_FORM = "optimised at each SNR", "this allocation", "uniform", "closed form"
-SECONDS_EACH = 2.0
-"""The time limit of each further solve that a report makes."""
-_OFFSETS_DB = np.arange(-15, 15.1, 2.5)
+OPTIMISED, HELD, CLOSED_FORM = "optimum", "this allocation", Route.CLOSED_FORM.value
+# Coarse to fine, so that the curves still span their range if the time runs out.
+_OFFSETS_DB = (0.0, -5, 5, -10, 10, -15, 15, -2.5, 2.5, -7.5, 7.5, -12.5, 12.5)
+_SECONDS_IN_ALL = 30.0
 
 
 @dataclass(frozen=True)
 class Curves:
-    """NaN marks an SNR with no answer. `objective` is empty where the objective is itself an outage."""
+    offsets_db: Floats
+    """From the link's own SNR, rising."""
+    points: list[dict[str, Performance]]
+    """At each SNR, those of the four that exist."""
+    closed_form: ClosedForm | None
+    """At the link's own SNR."""
 
-    snr_db: Floats
-    log_outage: dict[str, Floats]
-    objective: dict[str, Floats]
-    design: int
-    """The place in `snr_db` of the problem's own SNR."""
-    closed_form: ClosedForm | str
-    """The closed form at that SNR, or why there is none."""
+    @property
+    def own(self) -> dict[str, Performance]:
+        return self.points[int(np.flatnonzero(self.offsets_db == 0)[0])]
+
+    def values(self, name: str, quantity: str) -> Floats:
+        return np.array([point.get(name, Performance()).of(quantity) for point in self.points])
 
 
-def minimises_an_outage(solution: Solution) -> bool:
-    declaration = solution._declaration
-    return mentions(declaration.objective, declaration.outage, declaration.stream_outage)
-
-
-def trace_curves(solution: Solution, declare: Callable[[Link], Problem], options: dict[str, Any]) -> Curves:
-    offsets = _OFFSETS_DB[np.abs(solution.link.snr_db + _OFFSETS_DB) <= MAX_DB]
-    design = int(np.flatnonzero(offsets == 0)[0])
-    links = [replace(solution.link, snr_db=solution.link.snr_db + offset) for offset in offsets]
-    problems = [declare(link) for link in links]
-    optima: list[Solution | None] = []
-    with progress_bar("Solving at other SNRs", len(links)) as advance:
-        for place, problem in enumerate(problems):
-            problem._follow(problems[max(place - 1, 0)])
-            optima.append(solution if place == design else solved(problem, options))
+def trace_curves(solution: Solution, solver: str) -> Curves:
+    declaration, points = declaration_of(solution), {}
+    offsets = [offset for offset in _OFFSETS_DB if abs(solution.link.snr_db + offset) <= MAX_DB]
+    deadline = time.monotonic() + _SECONDS_IN_ALL
+    with progress_bar("Solving at other SNRs", len(offsets)) as advance:
+        for offset in offsets:
+            if not points or time.monotonic() < deadline:
+                points[offset] = _point(solution, offset, solver)
             advance(1)
-    closed = [_closed_form(problem) for problem in problems]
-
-    def values(results: list[Any], field: str) -> Floats:
-        return np.array([getattr(result, field, math.nan) for result in results])
-
-    def held(power: Floats, rate: Floats) -> Floats:
-        return np.array([evaluate(link, power, rate, solution.model).log_system for link in links])
-
-    objective = {}
-    if minimises_an_outage(solution):
-        outages = {OPTIMISED: values(optima, "log_outage"), CLOSED_FORM: values(closed, "log_outage")}
-        outages[UNIFORM] = np.array([_uniform_outage(optimum) if optimum else math.nan for optimum in optima])
-    else:
-        objective = {OPTIMISED: values(optima, "objective"), CLOSED_FORM: values(closed, "objective")}
-        outages = {UNIFORM: held(*_uniform(solution))}
-        if isinstance(paper := closed[design], ClosedForm):
-            outages[CLOSED_FORM] = held(paper.power, paper.rate)
-    outages[HELD] = held(solution.power, solution.rate)
-    return Curves(solution.link.snr_db + offsets, _drawable(outages), _drawable(objective), design, closed[design])
+    return Curves(np.array(sorted(points)), [points[offset] for offset in sorted(points)], closed_form_of(declaration))
 
 
-def solved(problem: Problem, options: dict[str, Any]) -> Solution | None:
+def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Performance]:
+    link = changed(solution.link, snr_db=solution.link.snr_db + offset_db) if offset_db else solution.link
+    declaration = on_link(declaration_of(solution), link)
+    held = declaration.outages(solution.power, solution.rate).log_system
+    found = {HELD: Performance(held, math.nan, solution.rate.sum())}
+    if optimum := _solved(declaration, solver) if offset_db else solution:
+        found[OPTIMISED] = Performance(optimum.log_outage, optimum.objective, optimum.rate.sum())
+        if link.tx > 1 and not (declaration.recipe and declaration.recipe.name == UNIFORM):
+            found[UNIFORM] = uniform_performance(declaration, optimum.power, optimum.rate)
+    if (paper := closed_form_of(declaration)) and not paper.broken:
+        found[CLOSED_FORM] = Performance(paper.log_outage, paper.objective, paper.rate.sum())
+    parts = parts_of(link)
+    if parts.accuracy != "sampled":
+        return found
+    unseen = [
+        name for name, one in found.items() if one.log_outage <= 0 and parts.beyond_reach(math.exp(one.log_outage))
+    ]
+    return found | {name: found[name]._replace(log_outage=math.nan) for name in unseen}
+
+
+def _solved(declaration: Declaration, solver: str) -> Solution | None:
     try:
-        return problem.solve(**options)
+        return problem_from(declaration).solve(
+            solver, gap=1e-3 if declaration.rate_table else None, time_limit=SECONDS_EACH
+        )
     except VBlastError:
         return None
-
-
-def _closed_form(problem: Problem) -> ClosedForm | str:
-    try:
-        return quiet_closed_form(problem._declaration)
-    except InputError as error:
-        return str(error)
-
-
-def _uniform(solution: Solution) -> list[Floats]:
-    """The same totals, with whatever is free spread evenly."""
-    declaration = solution._declaration
-    pairs = ((solution.power, declaration.power), (solution.rate, declaration.rate))
-    return [value if quantity.is_constant() else np.full(len(value), value.mean()) for value, quantity in pairs]
-
-
-def _uniform_outage(solution: Solution) -> float:
-    power, rate = _uniform(solution)
-    return evaluate(solution.link, power, rate, solution.model).log_system
-
-
-def _drawable(curves: dict[str, Floats]) -> dict[str, Floats]:
-    return {label: values for label, values in curves.items() if np.isfinite(values).any()}

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from html import escape
 
+import numpy as np
+
 from .._files.expressions.tree import ATOM, POWER, PRODUCT, SIGN, Node, number_text
+from .._validation import Floats
 
 _SYMBOLS = {"power": "α", "rate": "R", "stream_outage": "P"}
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "="}
@@ -28,8 +31,8 @@ def letter(text: str) -> str:
     return tag("mi", escape(text))
 
 
-def of_stream(symbol: str) -> str:
-    return tag("msub", letter(symbol), letter("i"))
+def of_stream(symbol: str, index: str = "i") -> str:
+    return tag("msub", letter(symbol), letter(index))
 
 
 def over_streams(operator: str, body: str) -> str:
@@ -53,7 +56,25 @@ def formula(*pieces: str) -> str:
     return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
 
 
+def equation(left: str, *right: str) -> str:
+    return formula(left + sign("="), *right)
+
+
+def listed_values(values: object) -> list[str]:
+    array = np.asarray(values, float)
+    if array.ndim == 2:
+        return [tag("mtext", "a {} × {} matrix, given in the problem file".format(*array.shape))]
+    parts = [numeral(float(f"{value:.6g}")) for value in array.ravel()]
+    *leading, last = parts if len(parts) <= _LONGEST_LIST else [*parts[:4], letter("…"), parts[-1]]
+    return [*(part + sign(",") for part in leading), last]
+
+
+def stream_values(values: Floats) -> list[str]:
+    return listed_values(values if np.ptp(values) else values[0])
+
+
 OUTAGE = tag("msub", letter("P"), tag("mtext", "out"))
+SUCCESS = fenced(row(numeral(1), sign("−"), OUTAGE))
 
 
 class Typesetter:
@@ -109,7 +130,7 @@ class Typesetter:
             case "number":
                 return numeral(node.value)
             case "unit":
-                return self._set(args[0])
+                return row(self._set(args[0]), tag("mtext", "&nbsp;" + escape(node.value)))
             case "name":
                 return self._symbol(node)
             case "+":
@@ -159,8 +180,8 @@ class Typesetter:
         if not any(_alike(name, node.value) for name in self._shapes):
             return letter("∞")  # the only name that needs no declaring, as a norm's order
         name = self._name(node)
-        if name == "outage" or not self._shapes[name]:
-            return OUTAGE if name == "outage" else letter(name)
+        if not self._shapes[name]:
+            return {"outage": OUTAGE, "log_success": row(letter("ln"), SUCCESS)}.get(name) or letter(name)
         symbol = _SYMBOLS.get(name, name)
         return of_stream(symbol) if self._by_entry else f'<mi class="list" mathvariant="normal">{escape(symbol)}</mi>'
 

@@ -7,7 +7,8 @@ import typer
 
 from ..._errors import InputError
 from ..._files.atomic import write_text
-from ..flags import GapFlag, SolverFlag, TimeLimitFlag, solve_options, takes_problem
+from ..flags import GapFlag, SeedFlag, SolverFlag, TimeLimitFlag, TrialsFlag, solve_options, takes_problem, trial_count
+from ..help import OUTPUT
 from ..terminal import printable, tell
 
 if TYPE_CHECKING:
@@ -19,11 +20,11 @@ _OUTPUT_HELP = "The page to write. The default is the problem file's name with .
 @takes_problem
 def command(
     source: "ProblemFile",
-    output: Annotated[Path | None, typer.Option("--out", "--output", "-o", metavar="FILE", help=_OUTPUT_HELP)] = None,
-    trials: Annotated[
-        float | None, typer.Option(metavar="N", help="Channels for the check to draw, as in 1e5.")
+    output: Annotated[
+        Path | None, typer.Option("--out", "--output", "-o", metavar="FILE", help=_OUTPUT_HELP, rich_help_panel=OUTPUT)
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the simulated check.")] = 0,
+    trials: TrialsFlag = None,
+    seed: SeedFlag = 0,
     solver: SolverFlag = "CLARABEL",
     gap: GapFlag = None,
     time_limit: TimeLimitFlag = None,
@@ -32,19 +33,18 @@ def command(
 
     The exit status is 1 if the simulation disagrees with the predicted outage; the page is still written.
     """
-    from ... import _validation as validation
+    from ..._crosscheck.simulate import simulate
     from ..._report.comparison import compare
     from ..._report.page import report_page
-    from ..._simulation.simulate import simulate
 
     options = solve_options(solver, gap, time_limit)
-    count = None if trials is None else validation.whole("--trials", trials, 1)
+    count = trial_count(trials)
     path = output or Path(f"{Path(source.origin or 'report').stem}.html")
     source.check_outputs(path)
     if output is None and path.exists():
         _check_is_a_report(path)
     solution = source.solve(**options)
-    simulation = simulate(solution.link, solution.power, solution.rate, count, seed)
+    simulation = simulate(solution, trials=count, seed=seed)
     write_text(path, report_page(source, solution, simulation, options["solver"]))
     print(printable(f"Wrote {path}"))
     comparison = compare(solution, simulation)

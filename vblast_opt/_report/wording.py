@@ -1,0 +1,158 @@
+"""The report's sentences."""
+
+import math
+import re
+
+import numpy as np
+
+from .._declaration.declaration import declaration_of
+from .._declaration.rate_table import modulation_and_code_rate
+from .._link.parts import parts_of
+from .._notes import Status
+from .._plots.chart import UNIFORM
+from .._problem.problem import Solution
+from .._results.changes import change_in_words, loosening_in_words
+from .._results.loosening import loosenings
+from .._results.quantities import Quantity, objective_quantity
+from .._results.summary import gap_text
+from .._text import in_words, probability_text
+from .comparison import Comparison
+from .curves import OPTIMISED, Curves
+
+_MOST_NAMED = 8
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ON_THIS_LINK = {
+    "bound": "On this link every outage is an upper bound.",
+    "fit": "The curves come from fitted distributions. Only the link's own point is checked by a simulation.",
+    "sampled": "The curves come from samples, and end where too few of them are in outage.",
+}
+
+
+def probability(log_value: float) -> str:
+    """As a book prints it."""
+    if log_value > math.log(1e-3):
+        return f"{math.exp(min(log_value, 700)):.3g}"
+    text = probability_text(log_value, 3)
+    return re.sub(r"e(-)0?(\d+)$", lambda match: " × 10" + "".join(match.groups()).translate(_RAISED), text)
+
+
+def headline(solution: Solution) -> dict[str, str]:
+    parts, objective = parts_of(solution.link), objective_quantity(declaration_of(solution))
+    figures = {
+        "outage, at most" if parts.accuracy == "bound" else "outage": probability(solution.log_outage),
+        "total power": Quantity("", parts.units.power_unit).text(solution.power.sum(), 4).partition(" (")[0],
+        "total rate": Quantity("", parts.units.rate_unit).text(solution.rate.sum(), 4),
+    }
+    if objective.name not in ("outage probability", *figures):
+        figures[objective.name] = objective.text(solution.objective, 4)
+    return figures | {"status": solution.status.replace("_", " ")}
+
+
+def answer(solution: Solution, curves: Curves, comparison: Comparison) -> list[str]:
+    """What was found, what it gains, and how far it can be trusted."""
+    declaration, parts = declaration_of(solution), parts_of(solution.link)
+    objective, figures = objective_quantity(declaration), headline(solution)
+    outage = f"{'at most ' * (parts.accuracy == 'bound')}{probability(solution.log_outage)}"
+    if math.log(1e-9) < solution.log_outage < math.log(0.3) and parts.accuracy != "bound":
+        outage += f", about one block in {float(f'{math.exp(-solution.log_outage):.2g}'):,.0f}"
+    rate, power = (f"a {name} of {figures[name]}" for name in ("total rate", "total power"))
+    extreme = "least" if declaration.sense == "minimize" else "greatest"
+    if declaration.recipe and declaration.recipe.name == UNIFORM:
+        sentences = [f"With {rate} and {power}, both spread evenly, the outage is {outage}."]
+    elif declaration.objective is declaration.outage:
+        sentences = [f"With {rate} and {power}, the least outage is {outage}."]
+    else:
+        is_compound = objective.is_users or objective.name.startswith(("least", "worst"))
+        subject = f"{extreme} value of {'the ' * (not objective.is_users)}" if is_compound else f"{extreme} "
+        rest = [words for name, words in (("total rate", rate), ("total power", power)) if name != objective.name]
+        sentences = [f"The {subject}{objective.name} is {figures[objective.name]}, with {in_words(rest)}."]
+        sentences.append(f"The outage is then {outage}.")
+    sentences += _streams(solution) + _against_uniform(solution, curves)
+    trust = {Status.OPTIMAL: "proven optimal", Status.LOCALLY_OPTIMAL: "locally optimal, but not proven the best"}
+    checked = ", and a simulation agrees with its outage" if comparison.confirms else ""
+    return [
+        *sentences,
+        f"The allocation is {trust.get(solution.status, 'feasible, but not shown to be optimal')}{checked}.",
+    ]
+
+
+def _streams(solution: Solution) -> list[str]:
+    silent, sentences = np.flatnonzero(~solution.active).tolist(), []
+    if len(silent) == solution.link.tx:
+        return ["No stream sends."]
+    if silent:
+        named = f"Streams {in_words(silent)} stay" if len(silent) <= _MOST_NAMED else f"{len(silent)} streams stay"
+        sentences.append(f"Stream {silent[0]} stays silent." if len(silent) == 1 else f"{named} silent.")
+    table = declaration_of(solution).rate_table
+    indices = [index for index in solution.mcs or () if index is not None]
+    if table and table.name and len(indices) <= _MOST_NAMED:
+        schemes = (f"{index} ({modulation_and_code_rate(table.name, index)[0]})" for index in indices)
+        subject = "The other" if silent else "The"
+        sentences.append(f"{subject} {'streams use' if len(indices) > 1 else 'stream uses'} MCS {in_words(schemes)}.")
+    return sentences
+
+
+def _against_uniform(solution: Solution, curves: Curves) -> list[str]:
+    even = curves.own.get(UNIFORM)
+    if even is None or math.isnan(even.log_outage) or not solution.active.any():
+        return []
+    return [
+        f"Giving every stream the same power and rate {change_in_words(solution, even.objective, even.log_outage)}."
+    ]
+
+
+def costs(solution: Solution, solver: str) -> dict[str, str]:
+    """A sentence for each constraint, those with most effect first."""
+    found = loosenings(solution, solver=solver)
+    sentences = {
+        name: loosening_in_words(solution, looser) if looser else "What loosening it gains was not found by solving."
+        for name, looser in found.items()
+    }
+    slack = [name for name in declaration_of(solution).constraints if name not in found]
+    return sentences | dict.fromkeys(slack, "Loosening it a little gains nothing.")
+
+
+def rivals(solution: Solution, curves: Curves) -> list[str]:
+    """The uniform allocation and the closed form, on the link itself."""
+    declaration, sentences = declaration_of(solution), []
+
+    def reached(objective: float, log_outage: float) -> str:
+        quantity = objective_quantity(declaration)
+        if declaration.objective is declaration.outage:
+            return f"an outage of {probability(log_outage)}"
+        return f"{'an objective' if quantity.is_users else 'a ' + quantity.name} of {quantity.text(objective, 4)}"
+
+    if (even := curves.own.get(UNIFORM)) and not math.isnan(even.log_outage):
+        sentences.append(f"On the link itself, equal powers and rates give {reached(even.objective, even.log_outage)}.")
+    if (paper := curves.closed_form) is None:
+        return sentences
+    if paper.broken:
+        broken = in_words(
+            "the rate table" if name not in declaration.constraints else f"“{name}”" for name in paper.broken
+        )
+        return [*sentences, f"The closed form, {paper.source}, does not apply here: its allocation violates {broken}."]
+    result = reached(paper.objective, paper.log_outage)
+    change = change_in_words(solution, paper.objective, paper.log_outage)
+    sentences.append(f"The closed form, {paper.source}, gives {result}. Using it {change}.")
+    return sentences + ["The link is outside the regime where that formula is claimed to hold."] * (not paper.in_regime)
+
+
+def curve_remarks(solution: Solution, curves: Curves) -> list[str]:
+    declaration = declaration_of(solution)
+    remarks = ["The optimum is found afresh at each point, while “this allocation” keeps the powers and rates above."]
+    if UNIFORM in curves.own and declaration.objective is declaration.outage and declaration.rate_table is None:
+        remarks.append("The uniform curve spreads the same totals evenly, whatever the constraints say.")
+    if any(OPTIMISED not in point for point in curves.points):
+        remarks.append("Where the optimum is missing, the problem has no solution or none was found.")
+    return remarks + list(filter(None, [_ON_THIS_LINK.get(parts_of(solution.link).accuracy)]))
+
+
+def proof(solution: Solution) -> str:
+    bound = "No bound on the optimality gap is known, so a better allocation may exist."
+    if math.isfinite(solution.gap):
+        bound = f"No allocation improves the objective by more than a fraction {gap_text(solution.gap)} of it."
+    opening = {
+        Status.OPTIMAL: "Proven optimal.",
+        Status.LOCALLY_OPTIMAL: "Locally optimal: no small change improves it, but the proof is not complete.",
+    }.get(solution.status, "Feasible only: the constraints hold, and optimality is not established.")
+    return f"{opening} {bound}"
