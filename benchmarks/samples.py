@@ -1,6 +1,7 @@
 """A joint MMSE solve on wideband samples, against one pass of NumPy's Cholesky factorisation over them."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from timing import cpu_seconds, duration, print_table
@@ -24,8 +25,9 @@ def solve(h: np.ndarray) -> vb.Solution:
 def row(count: int) -> list[str]:
     h = wideband_samples(count, seed=count)
     gram = h.conj().mT @ h + np.eye(4)
-    factorising = cpu_seconds(lambda: np.linalg.cholesky(gram), 2)
+    alone = cpu_seconds(partial(np.linalg.cholesky, gram), 2)
     del gram
+    factorising = cpu_seconds(lambda: np.linalg.cholesky(h.conj().mT @ h + np.eye(4)), 2)
     solutions = []
     solving = cpu_seconds(lambda: solutions.append(solve(h)), 1, warm_up=False)
     outage = solutions.pop().outage
@@ -34,14 +36,15 @@ def row(count: int) -> list[str]:
     solve(h)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    times = [duration(factorising), duration(solving), f"{solving / factorising:.0f}×"]
+    times = [duration(factorising), duration(solving), f"{solving / factorising:.0f}×", f"{solving / alone:.0f}×"]
     return [f"{count:,}", f"{outage:.2e}", *times, f"{peak / h.nbytes:.1f}×"]
 
 
 def main() -> None:
     solve(wideband_samples(5000, seed=0))
-    print("The solve includes making the link, and the check on samples that were held out.\n")
-    header = ["Samples × 16", "Outage", "Cholesky pass", "Solve", "Ratio", "Memory over the array's"]
+    print("A pass forms and factorises I + HᴴH. The solve includes making the link and the check on held-out samples.")
+    print("Memory is the peak that it allocates, over the size of the array.\n")
+    header = ["Samples × 16", "Outage", "Cholesky pass", "Solve", "Ratio", "To the factorisation alone", "Memory ratio"]
     print_table(header, map(row, (20_000, 200_000)))
 
 

@@ -4,7 +4,7 @@ Let tⱼ be the SNR of stream or interferer j, and C = Hᴴ(I + Σ tⱼhⱼhⱼ�
 i. An MMSE receiver gives that stream the SINR tᵢ·Cᵢᵢ, where ∂Cᵢᵢ/∂tⱼ = −|Cᵢⱼ|² and ∂²Cᵢᵢ/∂tⱼ∂tₖ = 2·Re(CᵢⱼCⱼₖCₖᵢ).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from .._link.channels.stage_gains import chunks, squared, stage_gains
 from .._validation import Floats
 
 Indices = NDArray[np.intp]
+Triangle = Sequence[NDArray[Any]]
+"""The rows of a Hermitian matrix up to its diagonal, with the samples along a last axis."""
 
 
 class Stage(NamedTuple):
@@ -24,7 +26,7 @@ class Stage(NamedTuple):
     interferers: Indices = np.empty(0, np.intp)
     coupling: NDArray[Any] = np.empty((0, 1))
     """Cᵢⱼ for each interferer, and `mutual` is Cⱼₖ."""
-    mutual: NDArray[Any] = np.empty((0, 0, 1))
+    mutual: Triangle = ()
 
 
 class ZeroForcingSamples:
@@ -46,36 +48,53 @@ class MmseSamples:
     def __init__(self, samples: NDArray[Any], interference: NDArray[np.bool_], interferers: NDArray[Any]) -> None:
         (self.count, self.subcarriers, rx, tx), outside = samples.shape, interferers.shape[-1]
         self.entries, self._eliminations = self.subcarriers * (tx + outside) ** 2, _eliminations(interference, outside)
-        self._gram = np.empty((tx + outside, tx + outside, self.count, self.subcarriers), complex)
+        # HᴴH is kept in the first elimination's order, which then reads it with no copy.
+        order = self._eliminations[0][0]
+        self._places = np.argsort(order)
+        self._gram = [np.empty((row + 1, self.count, self.subcarriers), complex) for row in range(tx + outside)]
         for part in chunks(self.count, self.subcarriers * rx * (tx + outside)):
             drawn = np.broadcast_to(interferers[part], (*samples[part].shape[:-1], outside))
-            columns = np.concatenate([samples[part], drawn], axis=-1, dtype=complex).transpose(3, 2, 0, 1).copy()
-            for index, column in enumerate(columns):
-                self._gram[index, index:, part] = (column.conj() * columns[index:]).sum(axis=1)
-                self._gram[index + 1 :, index, part] = self._gram[index, index + 1 :, part].conj()
+            columns = np.concatenate([samples[part], drawn], axis=-1, dtype=complex).transpose(3, 2, 0, 1)[order].copy()
+            for row, column in enumerate(columns):
+                (column.conj() * columns[: row + 1]).sum(axis=1, out=self._gram[row][:, part])
 
     def stages(self, snr: Floats, which: slice | Indices, coupled: bool) -> Iterator[Stage]:
-        """Each stage is valid only until the next is asked for. Without `coupled`, it holds just the gain."""
+        """Without `coupled`, a stage holds just the gain."""
+        stored = [(row[:, which] if isinstance(which, slice) else row.take(which, 1)) for row in self._gram]
+        stored = [row.reshape(len(row), -1) for row in stored]
         for columns, first in self._eliminations:
-            matrix = self._gram[:, :, which][columns[:, None], columns].reshape(len(columns), len(columns), -1)
+            rows = stored if columns is self._eliminations[0][0] else _permuted(stored, self._places[columns])
             for place, column in enumerate(columns):
-                gain = np.maximum(matrix[place, place].real, 0.0)
+                own = place if coupled else 0
+                gain = np.maximum(rows[own][-1].real, 0.0)
                 if place >= first:
-                    yield Stage(column, gain, columns[:place], matrix[place, :place], matrix[:place, :place])
+                    yield Stage(column, gain, columns[:place], rows[own][:-1], rows[:own])
                 if place + 1 < len(columns):
-                    _add_interferer(matrix, place, snr[column], gain, 0 if coupled else place + 1)
+                    rows = _with_interferer(rows, own, snr[column], gain, coupled)
 
 
-def _add_interferer(matrix: NDArray[Any], place: int, snr: float, gain: Floats, first: int) -> None:
-    """Update the lower triangle of C from row and column `first` on, by Sherman and Morrison's formula."""
+def _with_interferer(rows: Triangle, place: int, snr: float, gain: Floats, coupled: bool) -> Triangle:
+    """C after Sherman and Morrison's update. Without `coupled`, the interferer is first, and is dropped."""
     kept = 1 / (1 + snr * gain)
-    row = np.concatenate([matrix[place, first:place], matrix[max(place, first) :, place].conj()])
-    scaled = row.conj() * (snr * kept)
-    for index in range(first, len(matrix)):
-        if index != place:
-            matrix[index, first : index + 1] -= scaled[index - first] * row[: index - first + 1]
-    if first <= place:  # the interferer's own entries only shrink, and a subtraction would lose their digits
-        matrix[place, : place + 1], matrix[place + 1 :, place] = row[: place + 1] * kept, row[place + 1 :].conj() * kept
+    own = np.concatenate([rows[place], np.conj([row[place] for row in rows[place + 1 :]])])
+    scaled, first, updated = own.conj() * (-snr * kept), int(not coupled), []
+    for index in range(first, len(rows)):
+        if index == place:  # the interferer's own entries only shrink, and a subtraction would lose their digits
+            updated.append(rows[place] * kept)
+            continue
+        row = scaled[index] * own[first : index + 1]
+        row += rows[index][first:]
+        if coupled and index > place:
+            np.multiply(rows[index][place], kept, out=row[place])
+        updated.append(row)
+    return updated
+
+
+def _permuted(rows: Triangle, order: Indices) -> Triangle:
+    return [
+        np.array([rows[i][j] if i >= j else rows[j][i].conj() for j in order[: place + 1]])
+        for place, i in enumerate(order)
+    ]
 
 
 def _eliminations(interference: NDArray[np.bool_], outside: int) -> list[tuple[Indices, int]]:
@@ -121,9 +140,9 @@ def capacity_derivatives(
             bend[-1, :-1] += total[:-1]
             bend[:-1, -1] += total[:-1]
             reach = stage.coupling * snr[others, None]
-            weighted = reach * (2 * weight * by_gain)
+            conjugate, weighted = reach.conj(), reach * (2 * weight * by_gain)
             for place in range(len(others)):
-                terms = ((stage.mutual[place, : place + 1] * reach[: place + 1].conj()) @ weighted[place]).real
+                terms = ((stage.mutual[place] * conjugate[: place + 1]) @ weighted[place]).real
                 bend[place, : place + 1] += terms
                 bend[:place, place] += terms[:place]
             variables = np.append(others, stage.stream)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._progress import pulse
 from .._validation import Floats
 from .codes import AnyCode, Thresholds
 from .logarithms import log_expm1, saturating_exp
@@ -14,7 +15,7 @@ from .smoothed_count import EXTRAPOLATION, WIDTHS, Count, kernel_width, smoothed
 
 _PROBED_SAMPLES = 2000
 _PROBED_POWERS = (0.01, 0.1, 1.0, 10.0)  # the kernel must be narrow enough wherever a solver may take the powers
-_NEGLIGIBLE = 1e-13  # of the greatest weight: such samples are left out of the derivatives
+_NEGLIGIBLE = 1e-11  # of the greatest weight: such samples are left out of the derivatives
 _LEAST_CAPACITY = 1e-300
 _MOST_SNR = 1e30
 
@@ -26,6 +27,7 @@ class SampledModel(OutageModel):
         self._samples, self._estimation, self._log_outside, self._code = samples, estimation, log_outside, code
         self._gap = float(np.exp(log_gap))
         self._last: tuple[bytes, Floats] = (b"", np.empty(0))
+        self._last_derivatives: tuple[bytes, tuple[Floats, ...]] = (b"", ())
 
     def __len__(self) -> int:
         return len(self._estimation.log_snr)
@@ -40,7 +42,7 @@ class SampledModel(OutageModel):
 
     def derivatives(self, power: Floats, nats: Floats) -> Derivatives:
         power, nats = np.broadcast_arrays(power, nats)
-        points = [self._derivatives_at(power[point], nats[point]) for point in np.ndindex(power.shape[:-1])]
+        points = [self._remembered_derivatives(power[point], nats[point]) for point in np.ndindex(power.shape[:-1])]
         log_hazard, by_power, by_rate, hessians = (
             np.reshape(field, power.shape[:-1] + field[0].shape) for field in zip(*points, strict=True)
         )
@@ -74,6 +76,7 @@ class SampledModel(OutageModel):
     def _all_log_sinr(self, power: Floats) -> Floats:
         last = self._last
         if last[0] != power.tobytes():
+            pulse()
             last = self._last = (power.tobytes(), self._log_sinr(power, self._samples.count))
         return last[1]
 
@@ -92,6 +95,12 @@ class SampledModel(OutageModel):
             log_sinr = self._all_log_sinr(power)[stream]
             found[stream] = [smoothed_count(log_sinr, thresholds, width * factor) for factor in WIDTHS]
         return found
+
+    def _remembered_derivatives(self, power: Floats, nats: Floats) -> tuple[Floats, ...]:
+        last, key = self._last_derivatives, power.tobytes() + nats.tobytes()
+        if last[0] != key:
+            last = self._last_derivatives = (key, self._derivatives_at(power, nats))
+        return last[1]
 
     def _derivatives_at(self, power: Floats, nats: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         counts, size, (snr, steps) = self._counts(power, nats), len(self), self._snr(power)
