@@ -19,8 +19,9 @@ MAX_TX = 512
 MAX_RX = 2048
 MAX_SHAPE = float(MAX_RX)
 FEWEST_OUTAGES = 10  # among the samples, for them to vouch for an outage
-_WANTED_OUTAGES = 160  # among the draws: the count then has a standard error of 8 %
-_DRAWS = (20_000, 50_000, 100_000, 200_000, 500_000, 1_000_000, 2_000_000)  # saved solutions rely on these numbers
+_WANTED_OUTAGES = 280  # among the draws: the count then has a standard error of 6 %
+# Saved solutions rely on these numbers.
+_DRAWS = (20_000, 30_000, 50_000, 100_000, 200_000, 300_000, 500_000, 1_000_000, 2_000_000)
 _MOST_ENTRIES = 1 << 26  # 512 MiB of draws, unless the user sets their number
 _ENTRIES_ALLOWED = 1 << 29
 _DESIGN_SEED = 0x5EED_D351_6E  # far from the seeds that people give to simulations, whose draws must be fresh
