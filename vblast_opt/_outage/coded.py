@@ -8,7 +8,7 @@ from scipy import special
 
 from .._link.channels.channel import Accuracy
 from .._validation import Floats
-from .codes import AnyCode, Thresholds
+from .codes import AnyCode, MeasuredCode, Thresholds
 from .logarithms import saturating_exp
 from .model import HOPELESS, Derivatives, OutageScale, SweptModel, log_hazard_of
 from .sinr import Arrival, Estimation, MmseSinr, Sinr
@@ -25,6 +25,7 @@ class CodedModel(SweptModel):
     def __post_init__(self) -> None:
         is_coupled = isinstance(self.sinr, MmseSinr) or not self.estimation.is_perfect
         vars(self).update(is_coupled=is_coupled, system_scale=OutageScale(self.accuracy != "bound"))
+        vars(self).update(has_continuous_rates=not isinstance(self.code, MeasuredCode))
 
     def __len__(self) -> int:
         return len(self.sinr.diversity)

@@ -76,6 +76,8 @@ class OutageModel(ABC):
     stream_scale = OutageScale(saturates=True)
     is_coupled = True
     """Whether a stream's hazard may depend on another's power."""
+    has_continuous_rates = True
+    """Whether it is defined at every rate, and not only at a table's."""
 
     @abstractmethod
     def __len__(self) -> int:
@@ -108,6 +110,10 @@ class OutageModel(ABC):
             return np.where(able, value - log_hazard, 0.0), np.where(able, slope, 1.0)
 
         return np.exp(increasing_root(excess, np.zeros(power.shape), 1e-7, *_LOG_RATE_RANGE)) * able
+
+    def rough(self) -> "OutageModel":
+        """A cheaper model with about the same optimum, on which to search before the last steps; or this one."""
+        return self
 
     def _rate_slopes(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
         found = self.derivatives(power, nats)

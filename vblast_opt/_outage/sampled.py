@@ -1,12 +1,13 @@
 """The outage on a fixed set of channel samples, where no formula gives the distribution."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
 
 from .._progress import pulse
 from .._validation import Floats
-from .codes import AnyCode, Thresholds
+from .codes import AnyCode, MeasuredCode, Thresholds
 from .logarithms import log_expm1, saturating_exp
 from .model import HOPELESS, Derivatives, OutageModel
 from .sample_capacity import Samples, capacities, capacity_derivatives
@@ -14,6 +15,7 @@ from .sinr import Estimation
 from .smoothed_count import EXTRAPOLATION, WIDTHS, Count, kernel_width, smoothed_count
 
 _PROBED_SAMPLES = 2000
+_ROUGH_PART = 10
 _PROBED_POWERS = (0.01, 0.1, 1.0, 10.0)  # the kernel must be narrow enough wherever a solver may take the powers
 _NEGLIGIBLE = 1e-11  # of the greatest weight: such samples are left out of the derivatives
 _LEAST_CAPACITY = 1e-300
@@ -25,7 +27,8 @@ class SampledModel(OutageModel):
 
     def __init__(self, samples: Samples, estimation: Estimation, log_outside: Floats, code: AnyCode, log_gap: float):
         self._samples, self._estimation, self._log_outside, self._code = samples, estimation, log_outside, code
-        self._gap = float(np.exp(log_gap))
+        self._gap, self._count = float(np.exp(log_gap)), samples.count
+        self.has_continuous_rates = not isinstance(code, MeasuredCode)
         self._last: tuple[bytes, Floats] = (b"", np.empty(0))
         self._last_derivatives: tuple[bytes, tuple[Floats, ...]] = (b"", ())
 
@@ -54,6 +57,14 @@ class SampledModel(OutageModel):
         """The kernel's tail falls faster than any power of the rate."""
         return np.where((power > 0) & self._code.is_ideal, -np.inf, np.inf)
 
+    def rough(self) -> OutageModel:
+        if self._count < 2 * _PROBED_SAMPLES:
+            return self
+        rough = copy.copy(self)
+        rough._count, rough._widths = max(self._count // _ROUGH_PART, _PROBED_SAMPLES), self._widths
+        rough._last, rough._last_derivatives = (b"", np.empty(0)), (b"", ())
+        return rough
+
     def _rate_slopes(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
         found = np.zeros((2, *power.shape))
         for point in np.ndindex(power.shape[:-1]):
@@ -77,7 +88,7 @@ class SampledModel(OutageModel):
         last = self._last
         if last[0] != power.tobytes():
             pulse()
-            last = self._last = (power.tobytes(), self._log_sinr(power, self._samples.count))
+            last = self._last = (power.tobytes(), self._log_sinr(power, self._count))
         return last[1]
 
     @cached_property
