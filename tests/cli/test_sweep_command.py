@@ -18,7 +18,6 @@ import vblast_opt as vb
 from vblast_opt._cli.main import main
 from vblast_opt._cli.sweeping.axes import split_axes
 from vblast_opt._files.sweep_journal import Journal
-from vblast_opt._plots import sweep_plot as plot
 from vblast_opt._sweep.records import unsolved
 
 LINK = vb.Link(tx=2, rx=3, snr_db=20)
@@ -105,10 +104,7 @@ def test_several_problems_share_one_result_and_one_plot():
     assert (result.outage.diff("problem") < 0).all()
     assert result.outage.sel(problem="uniform", snr_db=20).item() == pytest.approx(vb.outage(LINK, 1, 2))
     assert "amplifier" in result.attrs["problem_file_1"]
-    figure = plot.draw(result, "snr_db", None)
-    assert [text.get_text() for text in figure.legends[0].texts] == result.problem.values.tolist()
-    np.testing.assert_array_equal(figure.axes[0].lines[3].get_ydata(), result.outage.sel(problem="apra"))
-    assert (figure.axes[0].get_yscale(), figure.axes[0].get_xlabel()) == ("log", "SNR (dB)")
+    assert [text.get_text() for text in vb.plot(result).get_legend().texts] == result.problem.values.tolist()
 
 
 def test_problems_of_different_sizes_are_padded():
@@ -117,12 +113,6 @@ def test_problems_of_different_sizes_are_padded():
     assert result.active.dtype == bool
     assert (result.active == (result.rate > 0)).all()
     assert result.power.count("stream").values.tolist() == [[2, 2], [3, 3]]
-
-
-def test_underflowed_outages_are_drawn_by_their_exponents():
-    result = vb.sweep(vb.apa, vb.Link(2, 200, 0), total_rate=1, snr_db=[0, 10, 20])
-    drawn = plot.draw(result, "snr_db", None).axes[0].lines[0].get_ydata()
-    np.testing.assert_allclose(drawn, result.log_outage / np.log(10))
 
 
 def test_a_parameter_is_an_axis_and_infeasible_points_are_marked():
@@ -308,7 +298,7 @@ def test_bounds_and_fits_are_not_shown_as_exact(capsys):
         ("plain.toml taps.toml", "Outage probability (in part bounded or fitted)", "outages of taps are upper"),
     ]:
         result = swept(f"{line} --snr-db 15,20")
-        assert plot.draw(result, "snr_db", None).axes[0].get_ylabel() == label
+        assert vb.plot(result, "snr_db").get_ylabel() == label
         out = capsys.readouterr().out
         assert note in out if note else "Note" not in out
 

@@ -14,8 +14,9 @@ from .._link.channels.fading import Rician
 from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
-from .._notes import Status
+from .._notes import Note, Status, Topic
 from .._results.quantities import RELATIVE, objective_quantity
+from .._results.remarks import HOPELESS_OUTAGE
 from .._results.result import Result
 from .._validation import Floats
 
@@ -95,7 +96,8 @@ def of_solution(index: int, solution: Result, warnings: Iterable[str], limited_o
     columns = {name: np.asarray(value, float)[..., None] for name, value in values.items()}
     status, units = np.array([STATUSES.index(solution.status)], np.int8), units_of(declaration_of(solution))
     cautions = cautions_of(solution.link, columns["outage"], np.append(columns["exact_outage"], limited_outages))
-    cautions |= as_cautions(warnings)
+    is_hopeless = solution.exact_outage > HOPELESS_OUTAGE  # which is no news at one end of a curve
+    cautions |= as_cautions(w for w in warnings if not (is_hopeless and isinstance(w, Note) and w.topic is Topic.MODEL))
     return Records(np.array([index]), status, "cvxpy", columns, labels, " ".join(solution.notes), units, cautions)
 
 

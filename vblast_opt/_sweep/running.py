@@ -17,6 +17,7 @@ from .._errors import InputError
 from .._link.link_data import link_to_data
 from .._parallel import ordered_map
 from .._progress import progress_bar
+from .._results.remarks import HOPELESS_OUTAGE
 from .._version import __version__
 from .._warnings import warn
 from .batches import BLOCK_ENTRIES, solve_block
@@ -93,6 +94,11 @@ def _listed(solve: Callable[[Plan, Any], Iterator[Records]], plan: Plan, part: A
 def _warnings(plan: Plan, gathering: Gathering) -> Iterator[str]:
     grid = plan.grid
     yield from (text for _, text in gathering.cautions.values())
+    if (least := gathering.least("exact_outage")) > HOPELESS_OUTAGE:
+        yield (
+            f"The outage is {least:.3g} or more at every point, so the link cannot carry these rates. They are in"
+            f" {gathering.units['rate']}: check their unit, and the SNR."
+        )
     if len(troubled := np.flatnonzero(gathering.having(*TROUBLE))):
         count = f"{len(troubled):,} of {grid.size:,} points are invalid or failed, and hold NaN."
         yield f"{count} At {grid.where(troubled[0])}: {gathering.note(troubled[0])}"

@@ -10,7 +10,7 @@ import numpy as np
 from .._declaration.declaration import distinct_names
 from .._declaration.translation import Translation
 from .._outage.separable import SeparableModel
-from .._results.sensitivity import Multipliers
+from .._results.sensitivity import stated_multipliers
 from .._solvers.batched.variants.check import KktPoints, kkt_points
 from .._solvers.batched.variants.proof import global_bounds
 from .._solvers.batched.variants.tasks import Layout, TaskBatch, at_points, put_points
@@ -136,35 +136,3 @@ def _is_small(excess: Floats, size: Floats, terms: list[Any], template: Template
                 change.reshape(len(change), *term.shape[: excess.ndim - 1]), excess.shape[1:]
             )
     return np.broadcast_to(within.all(axis=tuple(range(1, within.ndim))), len(template))
-
-
-def stated_multipliers(translation, value, outage_duals, log_bounds, duals, limits):  # TEMPORARY
-    tail, signs, log_duals, sizes = np.shape(value), {}, {}, dict(limits)
-    for name, dual in duals.items():
-        constraint = translation.convex.constraints.get(name)
-        if type(constraint) is EQUALITY and [side.is_constant() for side in sides(constraint)] == [True, False]:
-            dual = -dual
-        signs[name], log_duals[name] = np.sign(dual), np.log(np.abs(dual))
-    start = 0
-    for name, (term, probabilities, shape, entries) in translation.bounds.items():
-        rows, scale = slice(start, start := start + len(probabilities)), translation.scale_of(term)
-        factors = term.factors.reshape(-1, *(1,) * len(tail))
-        signs[name], log_duals[name], sizes[name] = (
-            np.ones(shape + tail),
-            np.full(shape + tail, -np.inf),
-            np.zeros(shape + tail),
-        )
-        np.logaddexp.at(
-            log_duals[name].reshape(-1, *tail),
-            entries,
-            np.log(outage_duals[rows] / factors) - scale.log_derivative(log_bounds[rows]),
-        )
-        sizes[name].reshape(-1, *tail)[entries] = np.exp(scale.log_outage(log_bounds[rows])) * factors
-    log_slope, log_size = translation.log_objective_slope(value), translation.log_objective_size(value)
-    log_elasticity = np.where(log_size > -np.inf, log_slope - log_size, -np.inf)
-    absolute, relative = {}, {}
-    for name in (*translation.declaration.constraints, *translation.convex.free):
-        absolute[name] = signs[name] * np.exp(log_duals[name] + log_slope) + 0.0
-        log_effect = log_duals[name] + np.log(np.abs(sizes.get(name, 0.0))) + log_elasticity
-        relative[name] = np.where(np.isnan(log_effect), 0.0, signs[name] * np.exp(log_effect) + 0.0)
-    return Multipliers(absolute, relative)

@@ -10,6 +10,7 @@ import typer
 from ..._errors import InputError
 from .. import help as topics
 from ..flags import SolverFlag, TimeLimitFlag, option, solve_options, takes_problem_flags
+from ..plot_flags import Plots, takes_plots
 from ..terminal import printable, tell
 
 _TARGETS_HELP = "Problem files, or any of apa, ara, apra, uniform, min_power, max_rate, max_throughput and custom."
@@ -25,12 +26,11 @@ _Out = Annotated[
 
 
 @takes_problem_flags
+@takes_plots
 def command(
     targets: Annotated[list[str], typer.Argument(metavar="PROBLEM...", help=_TARGETS_HELP)],
     *,
-    plot: Path | None = None,
-    x: str | None = None,
-    y: str | None = None,
+    plots: Plots,
     out: _Out = None,
     columns: Annotated[str | None, option("--columns", "NAMES", _COLUMNS_HELP, topics.OUTPUT)] = None,
     switch_points: Annotated[bool, option("--switch-points", None, _SWITCH_HELP, topics.OUTPUT)] = False,
@@ -63,13 +63,10 @@ def command(
     from ..sweeping.study import Study, sources_of
 
     axes, flags = split_axes(flags)
-    outputs = [*(out or []), *filter(None, [plot])]
+    outputs = [*(out or []), *plots.paths]
     for path in out or []:
         files.check_data_path(path)
-    from ..._plots.pictures import save_picture
-    from ..._plots.sweep_plot import checked_choice, draw
-
-    x = plot and checked_choice(axes.values, len(targets), x, y)
+    plots.check(axes.values, len(targets))
     chosen = None if columns is None else files.checked_columns(columns, [*axes.values, "problem"])
     sources = sources_of(targets, flags)
     resume_path = Path(os.fspath(outputs[0]) + ".resume") if outputs else None
@@ -88,8 +85,7 @@ def command(
             result = study.solve(journal, checked_n_jobs(n_jobs), switch_points)
             for path in out or []:
                 files.write_data(result, path, chosen)
-            if plot and x:
-                save_picture(draw(result, x, y), plot)
+            plots.write_sweep(result, study.plans)
         except BaseException:
             if journal and journal.points:
                 tell(f"{journal.points:,} of {study.size:,} points are kept in {journal.path}: run again to resume.")

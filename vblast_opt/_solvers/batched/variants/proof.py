@@ -17,7 +17,7 @@ from ...program.cones import Flags, Indices
 from ...program.implied_bounds import implied_bounds
 from ...task import OPTIMAL_GAP
 from .check import KktPoints
-from .equations import KktEquations
+from .equations import TIGHT, KktEquations
 from .newton import newton
 from .tasks import Bounds, Iterates, TaskBatch, at_points, put_points
 
@@ -35,6 +35,7 @@ class _Boxes(NamedTuple):
     min_nats: Floats
     max_nats: Floats
     max_log_gain: Floats
+    is_cut: Flags
     pinned: Flags
     x: Floats
     multipliers: Floats
@@ -100,7 +101,7 @@ def _roots(batch: TaskBatch, points: KktPoints) -> _Boxes:
     )
     sides = (low[task.power.columns], max_power, low[task.rate.columns], max_nats, log_gain)
     whole = (np.broadcast_to(side, shape) for side in sides)
-    return _Boxes(np.arange(len(batch)), *whole, np.zeros(shape, bool), *points.iterates)
+    return _Boxes(np.arange(len(batch)), *whole, *np.zeros((2, *shape), bool), *points.iterates)
 
 
 def _separable(batch: TaskBatch) -> SeparableModel:
@@ -148,7 +149,21 @@ def _lagrangian_bound(batch: TaskBatch, boxes: _Boxes) -> _Bounded:
         bound = (boxes.x[-1] if layout.has_worst else at.value) + np.log1p(-loss)
     else:
         bound = at.value - loss
-    return _Bounded(np.where(np.isnan(bound), -np.inf, bound), power, nats, gains)
+    bound[np.isnan(bound)] = -np.inf
+    bound[_is_empty(batch, boxes, bounds)] = np.inf
+    return _Bounded(bound, power, nats, gains)
+
+
+def _is_empty(batch: TaskBatch, boxes: _Boxes, bounds: Bounds) -> Flags:
+    """Whether some linear row fails all over the box."""
+    layout, task = batch.layout, batch.layout.task
+    low, high = (np.array(np.broadcast_to(end, boxes.x.shape))[: layout.variables] for end in bounds)
+    low[task.power.columns], high[task.power.columns], low[task.rate.columns], high[task.rate.columns] = boxes[1:5]
+    matrix, limits = batch.numbers.matrix[layout.linear_rows], batch.numbers.limits[layout.linear_rows]
+    ends = np.where(matrix == 0, 0.0, [matrix * low, matrix * high])
+    least, most = ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)
+    room = TIGHT * np.abs(limits)
+    return ((least > limits + room) | (layout.is_equality[: len(limits)] & (most < limits - room))).any(axis=0)
 
 
 def _halves(batch: TaskBatch, boxes: _Boxes, found: _Bounded) -> _Boxes:
@@ -162,6 +177,7 @@ def _halves(batch: TaskBatch, boxes: _Boxes, found: _Bounded) -> _Boxes:
     for half, is_upper in ((near, own > wanted), (far, own <= wanted)):
         half.min_nats[stream[is_upper], each[is_upper]] = cut[is_upper]
         half.max_nats[stream[~is_upper], each[~is_upper]] = cut[~is_upper]
+        half.is_cut[stream[~is_upper], each[~is_upper]] = True
     far.pinned[stream, each] = True
     x = boxes.x.copy()
     x[task.power.columns[stream], each], x[task.rate.columns[stream], each] = found.power[stream, each], wanted
@@ -170,7 +186,8 @@ def _halves(batch: TaskBatch, boxes: _Boxes, found: _Bounded) -> _Boxes:
         low, high = (np.array(np.broadcast_to(end, x[:, block].shape)) for end in part.bounds())
         rates = x[task.rate.columns, block]
         low[task.rate.columns] = np.where(pinned, rates, far.min_nats[:, block])
-        high[task.rate.columns] = np.where(pinned, rates, far.max_nats[:, block])
+        most = np.where(far.is_cut[:, block], far.max_nats[:, block], high[task.rate.columns])
+        high[task.rate.columns] = np.where(pinned, rates, most)
         start = Iterates(x[:, block], far.multipliers[:, block], np.zeros(low.shape, np.int8))
         reached = newton(part, start, Bounds(low, high), _SETTLED)
         settled = np.flatnonzero(~np.isnan(reached.x[0]))
