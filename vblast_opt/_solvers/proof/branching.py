@@ -23,6 +23,7 @@ from .rate_curves import RateCurves
 from .symmetry import interchangeable
 
 # While it is cheap the search looks closer than asked: a pattern that is better by less than the gap is still better.
+# With cones it is not cheap, since the mixtures' multipliers are then too rough.
 _CLOSE_GAP, _CLOSE_NODES = 1e-8, 12
 _CURVE_GAP = 0.1  # the part of the gap that the bounds on the rate curves may use up
 _NEARLY_FEASIBLE = 1e-3  # the excess of a mean that is worth descending from
@@ -56,7 +57,7 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
     if root is None:
         return -np.inf  # the best point is feasible only to its tolerance
     mixer, leaders = Mixer(task, curves, high, optima.deadline), interchangeable(task)
-    looks_closer = curves is None and gap <= OPTIMAL_GAP and enough == -np.inf and optima.best.polished
+    looks_closer = curves is None and gap <= OPTIMAL_GAP and enough == -np.inf and not task.program.cones.blocks
     start = Offers(*(part[None] for part in task.allocation(optima.best.x)))
     queue, closed = [_Node(-np.inf, next(serial), root, start, None)], np.inf
     for visited in itertools.count():
