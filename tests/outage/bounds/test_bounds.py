@@ -9,12 +9,12 @@ from vblast_opt._outage.box import Box
 from vblast_opt._outage.choice import outage_model
 
 LINKS = {
-    "mmse": dict(tx=4, rx=4, snr_db=15, receiver="mmse", gap_db=2),
-    "overloaded": dict(tx=3, rx=1, snr_db=30, receiver="mmse", gains_db=[3, 0, -6]),
-    "linear": dict(tx=3, rx=5, snr_db=40, receiver="mmse", cancel=False),
-    "interfered": dict(tx=2, rx=3, snr_db=5, receiver="mmse", interferers_db=[-3, 9], pilots=2),
-    "estimated": dict(tx=3, rx=4, snr_db=25, csi_error=0.02, gap_db=1),
-    "estimated mmse": dict(tx=3, rx=3, snr_db=45, receiver="mmse", csi_error=0.003),
+    "mmse": {"tx": 4, "rx": 4, "snr_db": 15, "receiver": "mmse", "gap_db": 2},
+    "overloaded": {"tx": 3, "rx": 1, "snr_db": 30, "receiver": "mmse", "gains_db": [3, 0, -6]},
+    "linear": {"tx": 3, "rx": 5, "snr_db": 40, "receiver": "mmse", "cancel": False},
+    "interfered": {"tx": 2, "rx": 3, "snr_db": 5, "receiver": "mmse", "interferers_db": [-3, 9], "pilots": 2},
+    "estimated": {"tx": 3, "rx": 4, "snr_db": 25, "csi_error": 0.02, "gap_db": 1},
+    "estimated mmse": {"tx": 3, "rx": 3, "snr_db": 45, "receiver": "mmse", "csi_error": 0.003},
 }
 
 
@@ -61,7 +61,10 @@ def test_raising_all_powers_together_raises_no_hazard(model):
 
 @pytest.mark.parametrize(
     "link",
-    [vb.Link(2, 2, 10, receiver="mmse", codeword_length=100), vb.Link(2, 2, 10, receiver="mmse", rician_k=3, draws=500)],
+    [
+        vb.Link(2, 2, 10, receiver="mmse", codeword_length=100),
+        vb.Link(2, 2, 10, receiver="mmse", rician_k=3, draws=500),
+    ],
 )
 def test_a_model_with_no_known_bound_offers_none(link):
     assert not isinstance(outage_model(link), BoundedModel)

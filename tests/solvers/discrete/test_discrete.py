@@ -9,6 +9,7 @@ import reference
 from scipy import optimize
 
 import vblast_opt as vb
+from vblast_opt._declaration.declaration import declaration_of
 
 VALUES = [0.4, 1.1, 1.9, 3.05]
 OUTAGES = [1e-1, 1e-4, 1e-8, 1e-12]
@@ -76,7 +77,7 @@ def test_a_fair_objective_and_a_stream_bound_equal_exhaustive_search():
 
 def test_a_whole_nr_table_equals_exhaustive_search():
     link = vb.Link(3, 3, 40, unit="bit")
-    values = vb.ara(link, 1).restrict_rates("nr1")._declaration.rate_table.values
+    values = declaration_of(vb.ara(link, 1).restrict_rates("nr1")).rate_table.values
     rates = reference.rate_choices(link, values)
     outages = reference.outage(link, 1, rates)
     check(vb.ara(link, 9), values, outages[rates.sum(axis=1) >= 9].min())

@@ -9,6 +9,7 @@ import reference
 from scipy import optimize
 
 import vblast_opt as vb
+from vblast_opt._declaration.declaration import declaration_of
 from vblast_opt._declaration.translation import Translation
 from vblast_opt._outage.box import Box
 from vblast_opt._outage.separable import Prices
@@ -20,7 +21,7 @@ from vblast_opt._solvers.task import Point
 
 
 def task_of(problem):
-    return Translation(problem._declaration, "CLARABEL").task
+    return Translation(declaration_of(problem), "CLARABEL").task
 
 
 def check_against_brute_force(solution, brute):

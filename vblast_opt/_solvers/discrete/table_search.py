@@ -1,22 +1,35 @@
-"""The optimum with rates from a table: a linear program picks the rates, and the convex solver checks each pick."""
+"""The optimum on a rate table: a chooser picks the levels, and the problem that remains is solved for each pick."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import SolverError, UnboundedError
 from ..._validation import Floats
-from ..local.start import first_guess
 from ..program.cones import Indices
+from ..program.scaling import ScaledProgram
+from ..proof.certify import AIM, can_search_boxes
+from ..proof.coupled.branching import BoxSearch
+from ..proof.gap import cutoff, is_within
+from ..proof.ranges import typical_sizes
+from ..proof.unproven import Unproven
 from ..search import Effort, Outcome, optimize
-from ..task import OPTIMAL_GAP, Infeasible, Task
-from .rate_choice import RateChoice
+from ..task import OPTIMAL_GAP, Infeasible, OutageRows, Point, Task, Unattained
+from .chooser import Chooser, Lesson, Region
+from .cut_choice import CutChoice
+from .integer_choice import IntegerChoice
+from .level_table import level_table
 
-# Sums from a rate table can lie much closer together than the usual gap, so the search tells them apart.
-_TABLE_GAP = 5e-7
+TABLE_GAP = 5e-7
+"""Sums from a rate table can lie much closer together than the usual gap, so the search tells them apart."""
 _ROUNDS_WITHOUT_TIME = 40
+_PATIENCE = 12  # picks without a gain, where the chooser only estimates
+_CUT_ROUNDS = 25  # with more than four streams: picks after which the cuts are plainly too weak
+_PENALTY = 1e3  # on moving a rate by its own size, over the objective's size
 
 
 class Optimum(NamedTuple):
@@ -32,74 +45,159 @@ class Optimum(NamedTuple):
 
 def optimize_on_table(task: Task, levels: Floats, effort: Effort) -> Optimum:
     """`levels` are in nats, and include 0."""
-    gap = _TABLE_GAP if effort.gap in (None, OPTIMAL_GAP) else min(effort.gap or 0.0, 0.5)
+    gap = TABLE_GAP if effort.gap in (None, OPTIMAL_GAP) else min(effort.gap or 0.0, 0.5)
     relaxed = _continuous(task, effort)
-    chooser = RateChoice(task, levels, -np.inf if relaxed is None else relaxed.bound)
-    near = first_guess(task) if relaxed is None else relaxed.point.x
-    reference = 0.0 if relaxed is None or relaxed.point.value == -np.inf else relaxed.point.value
-    chooser.learn(near, ladder=True)
-
-    best: Optimum | None = None
-    seen: set[bytes] = set()
-    settled, remaining, late_rounds = np.inf, -np.inf, 0  # bounds on the picks already solved, and on all others
-    while True:
-        value = np.inf if best is None else best.outcome.point.value
-        seconds = effort.deadline - time.monotonic()
-        late_rounds += seconds <= 0
-        if best is not None and (late_rounds or remaining >= value - _margin(task, value, gap) or value == -np.inf):
-            break
-        if late_rounds > _ROUNDS_WITHOUT_TIME:
-            raise SolverError("time ran out before any feasible choice of rates was found: raise time_limit")
-        choice = chooser.choose(near, reference, value, gap / 4, seconds if seconds > 0 else None)
-        if choice.outcome == "infeasible":
-            remaining = np.inf
-            break
-        if choice.outcome == "unbounded":
-            raise UnboundedError("the objective improves without end: add a constraint that limits it")
-        if choice.outcome != "solved":
-            if time.monotonic() > effort.deadline and seconds > 0:
-                continue
-            if best is None:
-                raise SolverError("HiGHS could not choose the rates; the problem may be ill-scaled")
-            break
-        remaining = max(remaining, choice.bound)
-        if choice.indices.tobytes() in seen:
-            chooser.exclude(choice.indices)
-            continue
-        seen.add(choice.indices.tobytes())
-
-        nats = levels[choice.indices]
-        leaf = task.with_rates(nats)
-        try:
-            outcome = optimize(leaf, effort)
-        except (Infeasible, SolverError) as failure:
-            settled = min(settled, np.inf if isinstance(failure, Infeasible) else choice.bound)
-            closest = getattr(failure, "closest", None)
-            chooser.exclude(choice.indices)
-            for x in (choice.x, *(() if closest is None else (closest.x,))):
-                chooser.learn(task.placed(x, task.power.read(x), nats))
-            continue
-        settled = min(settled, outcome.bound)
-        x = task.placed(outcome.point.x, task.power.read(outcome.point.x), nats)
-        # A first pick may be many orders from the continuous optimum, and then its prices are news.
-        chooser.learn(x, ladder=abs(outcome.point.value - reference) > 10 * _margin(task, reference, 0.2))
-        if outcome.point.value < value:
-            best = Optimum(leaf, outcome, choice.indices, None if relaxed is None else relaxed.point.value)
-            near, reference = x, outcome.point.value
-    if best is None:
-        if settled < np.inf:
+    search = _TableSearch(task, levels, effort.deadline, relaxed)
+    bound, unproven = search.pick_levels(gap), Unproven.WEAK_BOUND
+    if search.optimum is None:
+        if bound < np.inf:
             raise SolverError(f"{task.solver} could not solve the problem at any choice of rates")
-        raise Infeasible
-    return best._replace(outcome=Outcome(best.outcome.point, min(settled, remaining, best.outcome.point.value)))
+        raise Infeasible(proven=search.is_exact)
+    if not search.is_exact:
+        bound, unproven = -np.inf, Unproven.COUPLED_TABLE
+        if effort.gap is not None and can_search_boxes(task) and search.best.value > -np.inf:
+            bound = BoxSearch(search, AIM * effort.gap, -np.inf, levels).run()
+    leaf, outcome, indices, _ = search.optimum
+    bound = min(max(bound, -np.inf if relaxed is None else relaxed.bound), outcome.point.value)
+    if is_within(task, search.best, bound, gap):
+        unproven = Unproven.LOOSE_GAP
+    elif time.monotonic() > effort.deadline:
+        unproven = Unproven.TIME_LIMIT
+    outcome = Outcome(
+        outcome.point, bound, None, None if is_within(task, search.best, bound, OPTIMAL_GAP) else unproven
+    )
+    return Optimum(leaf, outcome, indices, None if relaxed is None else min(relaxed.point.value, outcome.point.value))
 
 
 def _continuous(task: Task, effort: Effort) -> Outcome | None:
-    """Raises `Infeasible` if even continuous rates fail."""
+    """Raises `Infeasible` if it is proven that even continuous rates fail."""
     now = time.monotonic()
-    with suppress(UnboundedError, SolverError):
-        return optimize(task, Effort(effort.gap and OPTIMAL_GAP, now + (effort.deadline - now) / 4))
+    try:
+        with suppress(UnboundedError, SolverError):
+            if getattr(task.model, "has_continuous_rates", True):
+                return optimize(task, Effort(effort.gap and OPTIMAL_GAP, now + (effort.deadline - now) / 4))
+    except Infeasible as failure:
+        if failure.proven:
+            raise
     return None
 
 
-def _margin(task: Task, value: float, part: float) -> float:
-    return part if task.minimizes_outage else part * abs(value)
+class _TableSearch:
+    def __init__(self, task: Task, levels: Floats, deadline: float, relaxed: Outcome | None) -> None:
+        self.task, self.deadline, self._levels = task, deadline, levels
+        self.optimum: Optimum | None = None
+        self._seen: set[bytes] = set()
+        self._settled = np.inf
+        """A bound on the picks that have been solved."""
+        self._floor = -np.inf if relaxed is None else relaxed.bound
+        nominal = task.box.clip(np.ones(len(task.model)), np.full(len(task.model), np.median(levels)))
+        self._near = task.placed(0 * task.program.cost, *nominal) if relaxed is None else relaxed.point.x
+        self._table = level_table(task, levels, task.power.read(self._near))
+        self._region, self.is_exact = Region.around(self._table, None), self._table.is_exact
+        self._lessons = [] if relaxed is None or relaxed.point.value == -np.inf else [self._lesson(task, relaxed.point)]
+
+    @property
+    def best(self) -> Point:
+        """The best point, with its rates in place."""
+        assert self.optimum is not None
+        return self._placed(self.optimum.outcome.point, self.optimum.task.rate.fixed)
+
+    def pick_levels(self, gap: float) -> float:
+        """Solve the chooser's picks until none can gain. Returns a bound, which holds if the table `is_exact`."""
+        chooser: Chooser = CutChoice(self.task, self._table.nats)
+        excluded: list[Indices] = []
+        remaining, learnt, late_rounds, idle_rounds = self._floor, 0, 0, 0
+        while True:
+            ceiling = np.inf if self.optimum is None else cutoff(self.task, self.best, gap)
+            seconds = self.deadline - time.monotonic()
+            late_rounds += seconds <= 0
+            if self.optimum is not None and (late_rounds or remaining >= ceiling):
+                break
+            if not self.is_exact and idle_rounds > _PATIENCE * (1 if self.optimum else 4):
+                return np.inf
+            if late_rounds > _ROUNDS_WITHOUT_TIME:
+                raise SolverError("time ran out before any feasible choice of rates was found: raise time_limit")
+            for lesson in self._lessons[learnt:]:
+                chooser.learn(lesson, self._region)
+            learnt, choice = len(self._lessons), chooser.choose(self._region, excluded, ceiling, seconds)
+            is_weak = len(self.task.model) > 4 and len(self._seen) > _CUT_ROUNDS
+            if isinstance(chooser, CutChoice) and (choice.outcome == "failed" or is_weak):
+                chooser, learnt = IntegerChoice(self._table, self._near, self._floor, gap / 4), 0
+                continue
+            if choice.outcome == "infeasible":
+                remaining = ceiling
+                break
+            if choice.outcome == "unbounded":
+                raise UnboundedError("the objective improves without end: add a constraint that limits it")
+            if choice.outcome != "solved":
+                if seconds > 0 and time.monotonic() > self.deadline:
+                    continue
+                if self.optimum is None:
+                    raise SolverError("HiGHS could not choose the rates; the problem may be ill-scaled")
+                break
+            remaining = max(remaining, choice.bound) if self.is_exact else remaining
+            if choice.bound >= ceiling:
+                break
+            if choice.indices.tobytes() in self._seen:
+                excluded.append(choice.indices)
+            else:
+                idle_rounds = 0 if self._solve(choice.indices, choice.bound) else idle_rounds + 1
+        return min(self._settled, remaining)
+
+    def descend_from(self, x: Floats) -> bool:
+        """Solve at the levels nearest to that point's rates. True if that gave a new best point."""
+        indices = np.abs(self._levels[:, None] - self.task.rate.read(x)).argmin(axis=0)
+        return indices.tobytes() not in self._seen and self._solve(indices, -np.inf)
+
+    def _solve(self, indices: Indices, bound: float) -> bool:
+        """`bound` is the chooser's for this pick. True if it is the best so far."""
+        task, nats = self.task, self._levels[indices]
+        self._seen.add(indices.tobytes())
+        leaf = task.with_rates(nats)
+        try:
+            outcome = optimize(leaf, Effort(OPTIMAL_GAP if self.is_exact else None, self.deadline))
+        except Unattained as failure:
+            raise UnboundedError(str(failure)) from None  # its limit is that of one choice alone
+        except (Infeasible, SolverError) as failure:
+            self._settled = min(self._settled, np.inf if isinstance(failure, Infeasible) else bound)
+            if isinstance(failure, Infeasible) and failure.closest is not None:
+                self._lessons.append(self._lesson(task.least_excess(), self._placed(failure.closest, nats), True))
+            else:
+                self._lessons += self._nearest(nats)
+            return False
+        self._settled, point = min(self._settled, outcome.bound), self._placed(outcome.point, nats)
+        if point.value > -np.inf:
+            self._lessons.append(self._lesson(task, point))
+        if self.optimum is not None and point.value >= self.best.value:
+            return False
+        self.optimum, self._near = Optimum(leaf, outcome, indices), point.x
+        if point.value > -np.inf:
+            self._table = self._lessons[-1].table
+            self._region = Region.around(self._table, point)
+        return True
+
+    def _nearest(self, nats: Floats) -> Iterator[Lesson]:
+        """Why the constraints other than the outage's refuse these rates, and what the objective loses near them."""
+        task = replace(self.task, rows=OutageRows(self.task.rows.masks[:0], np.empty(0), np.empty(0, bool)))
+        columns = task.rate.columns
+        scale = typical_sizes(task, task.placed(self._near, task.power.read(self._near), 0 * nats + self._levels.max()))
+        programs = [task.program.without_cost(), *([task.program] if task.program.cost.any() else [])]
+        for program in programs:
+            model = ScaledProgram(program, scale)
+            unit = model.minimize_cost()
+            moves = model.add_variables(len(nats), cost=_PENALTY if program.cost.any() else 1.0)
+            for sign in (1.0, -1.0):
+                rows = model.add_rows("nonneg", sign * nats / scale[columns])
+                model.put(rows, columns, sign)
+                model.put(rows, moves, -1.0)
+            answer = model.solve(task.solver)
+            if answer.outcome == "solved":
+                point = Point(answer.x, answer.duals * unit, np.empty(0), 0.0)
+                yield Lesson(replace(task, program=program), point, self._table, not program.cost.any())
+
+    def _lesson(self, task: Task, point: Point, is_limit: bool = False) -> Lesson:
+        table = self._table if self.is_exact else level_table(self.task, self._levels, task.power.read(point.x))
+        return Lesson(task, point, table, is_limit)
+
+    def _placed(self, point: Point, nats: Floats) -> Point:
+        return replace(point, x=self.task.placed(point.x, self.task.power.read(point.x), nats))

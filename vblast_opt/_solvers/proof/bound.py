@@ -59,15 +59,3 @@ def convex_bound(task: Task, point: Point) -> float:
         box = cut(task.box_within(low, high), task.model.log_gain_at(log_allowances(task, point.value, high)))
         bound = bound if box is None else max(bound, lagrangian_bound(task, point, box).value)
     return min(bound, point.value)
-
-
-def tightened(task, box, best):
-    return cut(box, task.model.log_gain_at(log_allowances(task, best)))
-
-
-def contending_box(task, best):
-    from ..program.implied_bounds import implied_bounds
-
-    if task.minimizes_outage:
-        return task.box
-    return task.box_within(*implied_bounds(task.program, best + 1e-6 * abs(best)))

@@ -15,7 +15,8 @@ from .coupled.branching import BoxSearch
 from .gap import is_within
 from .unproven import Unproven
 
-_AIM = 0.9  # of the gap that is asked for, so that rounding cannot carry the reported one past it
+AIM = 0.9
+"""The part of the gap that a search aims at, so that rounding cannot carry the reported one past what was asked."""
 # The most streams whose coupled powers are searched: with the rates fixed, and with them free.
 _MOST_COUPLED = {False: 6, True: 4}
 
@@ -39,16 +40,16 @@ def certify(optima: LocalOptima, gap: float | None, enough: float = -np.inf) -> 
         bound = convex_bound(task, optima.best)
     elif not (separable or isinstance(task.model, BoundedModel)):
         return Certificate(-np.inf, Unproven.NO_BOUND)
-    elif not separable and task.power.free and len(task.model) > _MOST_COUPLED[task.rate.free]:
+    elif not separable and task.power.free and not can_search_boxes(task):
         return Certificate(-np.inf, Unproven.TOO_MANY_STREAMS)
     elif gap is None:
         if separable:
             prove(optima, OPTIMAL_GAP, enough, max_nodes=1)  # the root's mixture finds patterns that no flip leads to
         return Certificate(-np.inf, Unproven.NOT_ASKED)
     elif separable or not task.power.free:
-        bound = prove(optima, _AIM * gap, enough)
+        bound = prove(optima, AIM * gap, enough)
     else:
-        bound = BoxSearch(optima, _AIM * gap, enough).run(np.inf)
+        bound = BoxSearch(optima, AIM * gap, enough).run()
 
     bound = min(bound, optima.best.value)
     if is_within(task, optima.best, bound, OPTIMAL_GAP):
@@ -57,6 +58,10 @@ def certify(optima: LocalOptima, gap: float | None, enough: float = -np.inf) -> 
         return Certificate(bound, Unproven.LOOSE_GAP)
     late = not is_convex(task) and time.monotonic() > optima.deadline
     return Certificate(bound, Unproven.TIME_LIMIT if late else Unproven.WEAK_BOUND)
+
+
+def can_search_boxes(task: Task) -> bool:
+    return isinstance(task.model, BoundedModel) and len(task.model) <= _MOST_COUPLED[task.rate.free]
 
 
 def is_convex(task: Task) -> bool:

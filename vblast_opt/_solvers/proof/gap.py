@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..program.scaling import inferred_scale
 from ..task import Point, Task
+from .ranges import typical_sizes
 
 _CANCELLED = 1e-3  # an objective below this part of its terms counts as about 0
 _CLEARLY_POSITIVE = 1e-9  # a least excess above this is no rounding
@@ -13,16 +13,15 @@ def objective_size(task: Task, point: Point) -> float:
     """The objective's magnitude; but where its terms all but cancel, a thousandth of theirs."""
     if task.is_logarithmic:
         return 1.0
-    sizes = task.placed(np.full(len(point.x), np.nan), *task.allocation(task.scale(point.x)))
-    if task.program.cost[np.isnan(sizes)].any():
-        sizes = inferred_scale(task.program, sizes)
-    terms = np.abs(task.program.cost) @ np.fmax(sizes, np.abs(point.x)) + abs(task.program.offset)
+    terms = np.abs(task.program.cost) @ typical_sizes(task, point.x) + abs(task.program.offset)
     return max(abs(point.value), _CANCELLED * float(terms))
 
 
 def cutoff(task: Task, point: Point, gap: float, enough: float = -np.inf) -> float:
     """The bound that proves the point to be within `gap`. With a finite `enough`, any bound above 0 will do."""
     value, model = point.value, task.model
+    if value == -np.inf:
+        return value
     if not task.is_logarithmic:
         closing = value - objective_size(task, point) * gap / (1 + gap)
     elif task.minimizes_outage and value > 0 and model.system_scale.saturates and model.stream_scale.saturates:

@@ -15,6 +15,7 @@ from ..._validation import Floats
 from ..program.scaling import ScaledProgram, cost_unit
 from ..task import MAX_NATS, Point, Task
 from .bound import Bound, lagrangian_bound
+from .ranges import has_constant_bound
 from .rate_curves import RateCurves
 
 _MOST_ROUNDS = 25
@@ -106,9 +107,8 @@ class Mixer:
         power, nats = task.allocation(x)
         widest = np.where((box.max_nats > 0) & (box.max_nats < MAX_NATS), box.max_nats, nats.max() or 1.0)
         scale = task.scale(task.placed(x, np.full(len(power), power.max() or 1.0), widest))
-        if task.rows.columns is not None:
-            sums = task.rows.columns[task.rows.columns >= 0]
-            scale[sums] = np.maximum(scale[sums], np.minimum(self._high[sums], 1.0))
+        sums = task.rows.by_variable[1]
+        scale[sums] = np.maximum(scale[sums], np.minimum(self._high[sums], 1.0))
         return scale
 
 
@@ -134,10 +134,9 @@ def _mix(task: Task, offers: Offers, scale: Floats, reference: float, penalty: f
     weights = model.add_variables(len(stream))
     model.put(model.add_rows("nonneg", np.zeros(len(stream))), weights, -1.0)
     model.put(model.add_rows("zero", np.ones(len(covered)))[place], weights, 1.0)
-    sums = np.full(len(rows), -1) if rows.columns is None else rows.columns
-    outage_rows = model.add_rows("nonneg", 1.0 * (~rows.minimized & (sums < 0)))
-    model.put(outage_rows[sums >= 0], sums[sums >= 0], -1.0)
-    levels = rows.levels(reference) + np.where(sums >= 0, np.log(scale[sums]), 0.0)
+    outage_rows = model.add_rows("nonneg", has_constant_bound(rows))
+    model.put(outage_rows[rows.by_variable[0]], rows.by_variable[1], -1.0)
+    levels = rows.levels(reference) + rows.log_variables(scale)
     row, column = np.nonzero(rows.masks[:, stream])
     entries = np.exp(np.minimum(log_hazards[offer, stream][column] - levels[row], np.log(_LARGEST_ENTRY)))
     model.put(outage_rows[row], weights[column], entries)

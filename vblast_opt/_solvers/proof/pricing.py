@@ -7,12 +7,13 @@ import numpy as np
 
 from ..._outage.separable import Prices
 from ..._validation import Floats
-from ..program.cones import Flags
 from ..program.implied_bounds import implied_bounds
 from ..task import Point, Task
+from .ranges import has_constant_bound, typical_sizes
 
 ROUNDING = 1e-14
 """The part of its terms that is taken off a bound."""
+_INACCURACY = 1e-5  # of all the prices' terms: what a convex solver may leave unanswered
 
 
 class Lagrangian(NamedTuple):
@@ -29,48 +30,48 @@ class Lagrangian(NamedTuple):
         return self.reference + math.log(linear) if linear > 0 else -math.inf
 
 
-def lagrangian(task: Task, point: Point, priced: Flags | None = None) -> Lagrangian:
+def lagrangian(task: Task, point: Point, all_rates: bool = False) -> Lagrangian:
     """The point gives only the multipliers, and the level against which the outage is measured: it need not be good.
 
-    `priced` are the streams that get a cost, by default those whose outage counts. Their own bounds are left to a box.
+    The streams whose outage counts get a cost, and with `all_rates` every rate does. Their bounds are left to a box.
     """
-    program, rows = task.program, task.rows
-    boxed = task.stream_bound_rows
-    if priced is None:
-        priced = task.covered
-    else:
-        boxed = task.bound_rows(task.power, priced) | task.bound_rows(task.rate, priced)
+    program, rows, priced_rates = task.program, task.rows, task.covered | all_rates
+    boxed = task.stream_bound_rows | (all_rates and task.bound_rows(task.rate, priced_rates))
     total = point.outage_duals[rows.minimized].sum() if task.minimizes_outage else 1.0
     factor = 1 / total if total > 0 else 0.0
     duals, outage_duals = np.where(boxed, 0.0, point.duals) * factor, point.outage_duals * factor
     gradient, gross = program.cost + duals @ program.matrix, program.gross_prices(duals)
     gradient[np.abs(gradient) <= ROUNDING * gross] = 0.0
-    constant_rows = ~rows.minimized
-    if rows.columns is not None:
+    bounded, columns = rows.by_variable
+    for column in set(columns):
         # A sum that a variable bounds takes that variable's whole price, which then drops out exactly.
-        for column in np.unique(rows.columns[rows.columns >= 0]):
-            own = rows.columns == column
-            parts = outage_duals[own] if outage_duals[own].any() else np.ones(own.sum())
-            outage_duals[own], constant_rows[own] = max(gradient[column], 0.0) * parts / parts.sum(), False
-            gradient[column] = min(gradient[column], 0.0)
+        own = bounded[columns == column]
+        parts = outage_duals[own] if outage_duals[own].any() else np.ones(len(own))
+        outage_duals[own] = max(gradient[column], 0.0) * parts / parts.sum()
+        gradient[column] = min(gradient[column], 0.0)
 
-    zero = np.zeros(len(priced))
-    power, rate = (gradient[part.columns] * priced if part.free else zero for part in (task.power, task.rate))
-    prices = Prices(rows.log_weights(outage_duals, rows.levels(point.value)), power, -rate)
-    # The other variables drop out at exact multipliers. What rounding leaves of them is charged at their size.
-    leftover = gradient * task.placed(np.ones(len(gradient)), 1.0 - priced, 1.0 - priced)
-    charge = leftover @ point.x - 2 * np.abs(leftover) @ task.scale(point.x) if leftover.any() else 0.0
-    terms = [program.offset, -duals @ program.limits, -outage_duals[constant_rows].sum()]
-    rounding = ROUNDING * (gross @ np.abs(point.x) + np.abs(duals) @ np.abs(program.limits) + sum(map(abs, terms)))
-    constant = -math.inf if _runs_free(task, leftover) else float(sum(terms) + charge - rounding)
+    zero = np.zeros(len(priced_rates))
+    power = gradient[task.power.columns] * task.covered if task.power.free else zero
+    rate = -gradient[task.rate.columns] * priced_rates if task.rate.free else zero
+    prices = Prices(rows.log_weights(outage_duals, rows.levels(point.value)), power, rate)
+    leftover = gradient * task.placed(np.ones(len(gradient)), 1.0 - task.covered, 1.0 - priced_rates)
+    terms = [program.offset, -duals @ program.limits, -outage_duals[has_constant_bound(rows)].sum()]
+    size = gross @ np.abs(point.x) + np.abs(duals) @ np.abs(program.limits) + sum(map(abs, terms))
+    constant = float(sum(terms) + _least_leftover(task, point.x, leftover, gross) - ROUNDING * size)
     return Lagrangian(constant, prices, point.value if task.minimizes_outage else None)
 
 
-def _runs_free(task: Task, leftover: Floats) -> bool:
-    """Whether the multipliers leave most of some variable's cost unanswered, in a direction that has no bound."""
-    cost = task.program.cost
-    unanswered = (cost != 0) & (leftover * np.sign(cost) > np.abs(cost) / 2)
-    if not unanswered.any():
-        return False
-    low, high = implied_bounds(task.program)
-    return bool((unanswered & np.isinf(np.where(cost > 0, low, high))).any())
+def _least_leftover(task: Task, x: Floats, leftover: Floats, gross: Floats) -> float:
+    """The other variables drop out at exact multipliers. This is the least that what is left of their cost can be.
+
+    They may be unbounded, so a solver's own inaccuracy is charged over twice their usual size instead.
+    """
+    if not leftover.any():
+        return 0.0
+    sizes = typical_sizes(task, x)
+    least = leftover * x - 2 * np.abs(leftover) * sizes
+    unanswered = np.abs(leftover) * sizes > _INACCURACY * max(gross @ sizes, task.minimizes_outage)
+    if unanswered.any():
+        low, high = implied_bounds(task.program)
+        least[unanswered] = leftover[unanswered] * np.where(leftover > 0, low, high)[unanswered]
+    return float(least.sum())

@@ -5,14 +5,22 @@ import numpy as np
 from ..._outage.box import Box
 from ..._outage.logarithms import needed_power, reachable_nats
 from ..._validation import Floats
+from ..program.cones import Flags
 from ..program.implied_bounds import implied_bounds
-from ..program.scaling import ScaledProgram
-from ..task import MAX_POWER, Point, Task
+from ..program.scaling import ScaledProgram, inferred_scale
+from ..task import MAX_POWER, OutageRows, Point, Task
 
 ROOM = 1e-8
 """Added to the logarithm of a limit on the outage, so that a point which meets it to rounding is kept."""
 _CEILING_ROOM = 1e-6  # the same, for the objective
 _SOLVER_ROOM = 1.01  # far more than a convex solver's error in a range that it finds
+
+
+def typical_sizes(task: Task, x: Floats) -> Floats:
+    """How large each variable is, or would be if every stream were as large as the largest."""
+    largest = (np.full(len(part), part.max() or 1.0) for part in task.allocation(x))
+    sizes = task.placed(np.full(len(x), np.nan), *largest)
+    return np.maximum(inferred_scale(task.program, sizes) if np.isnan(sizes).any() else sizes, np.abs(x))
 
 
 def contending_ranges(task: Task, best: Point) -> tuple[Floats, Floats]:
@@ -27,8 +35,7 @@ def contending_ranges(task: Task, best: Point) -> tuple[Floats, Floats]:
         return low, high
 
     # Interval arithmetic cannot see through a variable that is free in sign, as in sum_largest. A solver can.
-    power, nats = task.allocation(best.x)
-    scale = task.scale(task.placed(best.x, np.full(len(power), power.max() or 1.0), nats))
+    scale = typical_sizes(task, best.x)
     for columns in (unlimited, *(unlimited[:, None] if len(unlimited) > 1 else ())):
         model = ScaledProgram(program, scale)
         total = model.add_variables(1, cost=-1.0)
@@ -47,12 +54,14 @@ def contending_ranges(task: Task, best: Point) -> tuple[Floats, Floats]:
     return implied_bounds(program, ceiling, (low, high))
 
 
-def log_allowances(task: Task, best: float, high: Floats | None = None) -> Floats:
+def has_constant_bound(rows: OutageRows) -> Flags:
+    """The outage rows whose right side is a number."""
+    return ~rows.minimized if rows.columns is None else ~rows.minimized & (rows.columns < 0)
+
+
+def log_allowances(task: Task, best: float, high: Floats) -> Floats:
     """The largest ln H that each stream can have at a value of at most `best`, with variables at most `high`."""
-    levels, columns = task.rows.levels(best), task.rows.columns
-    if columns is not None:
-        with np.errstate(divide="ignore"):
-            levels = levels + np.where(columns < 0, 0.0, np.inf if high is None else np.log(high[columns].clip(0)))
+    levels = task.rows.levels(best) + task.rows.log_variables(high)
     return task.rows.log_allowances(levels, shared=False) + ROOM
 
 

@@ -22,8 +22,7 @@ def interchangeable(task: Task) -> Indices:
     kinds = np.concatenate([np.arange(len(program.limits)) < program.cones.zero, [2], 3 + rows.minimized])
     masks = np.zeros((len(rows), len(program.cost)))
     masks[:, task.rate.columns] = rows.masks
-    if rows.columns is not None:
-        masks[rows.columns >= 0, rows.columns[rows.columns >= 0]] = -1.0
+    masks[rows.by_variable] = -1.0
     limits = np.concatenate([program.limits, [0.0], rows.log_bounds])
     table = np.column_stack([np.vstack([program.matrix, program.cost, masks]), limits, kinds]) + 0.0
     columns = np.array([task.power.columns, task.rate.columns])

@@ -1,15 +1,16 @@
 """Branch and bound on the powers, and on the rates if they are free, with all the boxes of a round in one batch."""
 
 import time
+from typing import Protocol
 
 import numpy as np
 
 from ...._outage.bounds.capability import BoundedModel
-from ...._outage.logarithms import needed_power, reachable_nats
+from ...._outage.logarithms import needed_power, reachable_nats, saturating_exp
 from ...._validation import Floats
-from ...local.patterns import LocalOptima
+from ...task import Point, Task
 from ..gap import cutoff
-from ..ranges import contending_ranges, log_allowances
+from ..ranges import contending_ranges, has_constant_bound, log_allowances
 from . import interior_point
 from .polyhedron import Polyhedron
 from .relaxation import Axes, Relaxation, axes_of, box_of, relax, times
@@ -21,12 +22,28 @@ _FREE_RANGE = 1e3  # how many times its size an unbounded variable of the user's
 _DEEPEST = 40.0  # how far under the best value a logarithmic objective is resolved
 _LEAST_MULTIPLIER = 0.01  # lets a row that the relaxation meets with room to spare still steer the splitting
 _CUT_POINTS = 4
+_SAME_RATE = 1e-12  # a level this close to an interval's end is in it
+
+
+class Incumbent(Protocol):
+    """The best point so far, and a way to improve it."""
+
+    task: Task
+    deadline: float
+
+    @property
+    def best(self) -> Point: ...
+
+    def descend_from(self, x: Floats) -> bool:
+        """True if that gave a new best point."""
 
 
 class BoxSearch:
     """A box is its variables' lower and upper ends. The last variable is the objective."""
 
-    def __init__(self, optima: LocalOptima, gap: float, enough: float) -> None:
+    def __init__(self, optima: Incumbent, gap: float, enough: float, levels: Floats | None = None) -> None:
+        """With `levels`, the rates come from that table."""
+        self._levels = None if levels is None else np.unique([-np.inf, *levels, np.inf])
         self._optima, self._task, self._gap, self._enough = optima, optima.task, gap, enough
         task, best = optima.task, optima.best
         assert isinstance(task.model, BoundedModel)
@@ -44,7 +61,7 @@ class BoxSearch:
         self._patience = self._waited = 0
         self.boxes = 0
 
-    def run(self, most_boxes: float) -> float:
+    def run(self, most_boxes: float = np.inf) -> float:
         """A lower bound on the optimum. Better points go into the local optima."""
         optima = self._optima
         while len(self._low) and optima.best.value >= self._enough and optima.best.value > -np.inf:
@@ -106,16 +123,20 @@ class BoxSearch:
             if task.rate.free:
                 high[:, task.rate.columns] = np.minimum(box.max_nats, reachable_nats(box.max_power, log_gain))
             kept = (low <= high).all(axis=1) & self._polyhedron.narrow(low, high)
+            if (levels := self._levels) is not None:
+                rate = task.rate.columns
+                low[:, rate] = levels[np.searchsorted(levels, low[:, rate] * (1 - _SAME_RATE)).clip(1, None)]
+                high[:, rate] = levels[np.searchsorted(levels, high[:, rate] * (1 + _SAME_RATE), "right") - 1]
+                kept &= (low <= high).all(axis=1)
             low, high = low[kept], high[kept]
         if not len(low):
             return low, high
         least = self._bounds.least(box_of(task, low, high))
         excess = np.logaddexp.reduce(np.where(rows.masks, least[:, None], -np.inf), axis=2) - rows.log_bounds
         low[:, -1] = np.maximum(low[:, -1], excess[:, rows.minimized].max(axis=1, initial=-np.inf))
-        columns = np.full(len(rows), -1) if rows.columns is None else rows.columns
-        for row in np.flatnonzero(columns >= 0):
-            low[:, columns[row]] = np.maximum(low[:, columns[row]], np.exp(np.minimum(excess[:, row], 700.0)))
-        kept = (low <= high).all(axis=1) & (excess[:, ~rows.minimized & (columns < 0)] <= 0).all(axis=1)
+        for row, column in zip(*rows.by_variable, strict=True):
+            low[:, column] = np.maximum(low[:, column], saturating_exp(excess[:, row]))
+        kept = (low <= high).all(axis=1) & (excess[:, has_constant_bound(rows)] <= 0).all(axis=1)
         return low[kept], high[kept]
 
     def _errors(

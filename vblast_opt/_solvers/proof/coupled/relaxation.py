@@ -98,14 +98,9 @@ def axes_of(task: Task, low: Floats, high: Floats) -> Axes:
         logarithms[:, rate] = log_expm1(np.where(ends[:, rate] > 0, ends[:, rate], 1.0))
     curved = (low > 0) & (end - start < _WIDEST)
     bend[:, rate] = -np.expm1(-low[:, rate])
-    if task.rows.columns is not None:
-        sums = task.rows.columns[task.rows.columns >= 0]
-        shift = _SHIFT * high[:, sums] + np.finfo(float).tiny
-        start[:, sums], end[:, sums], curved[:, sums] = (
-            np.log(low[:, sums] + shift),
-            np.log(high[:, sums] + shift),
-            True,
-        )
+    sums = task.rows.by_variable[1]
+    shift, curved[:, sums] = _SHIFT * high[:, sums] + np.finfo(float).tiny, True
+    start[:, sums], end[:, sums] = np.log(low[:, sums] + shift), np.log(high[:, sums] + shift)
     width, bend = np.where(curved, np.maximum(end - start, _NARROWEST), 1.0), np.where(curved, bend, 1.0)
     return Axes(low, high, curved, start, width, bend, np.log1p(bend * np.expm1(width)))
 
@@ -129,11 +124,9 @@ def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], axes: A
     levels, level_slopes = np.tile(outage.log_bounds, (boxes, 1)), np.zeros((boxes, len(outage), size))
     levels[:, outage.minimized] += axes.low[:, -1:]
     level_slopes[:, outage.minimized, -1] = (axes.high - axes.low)[:, -1:]
-    if outage.columns is not None:
-        bounded = np.flatnonzero(outage.columns >= 0)
-        sums = outage.columns[bounded]
-        levels[:, bounded] += axes.start[:, sums]
-        level_slopes[:, bounded, sums] = axes.width[:, sums]
+    bounded, sums = outage.by_variable
+    levels[:, bounded] += axes.start[:, sums]
+    level_slopes[:, bounded, sums] = axes.width[:, sums]
     members = np.tile(np.where(outage.masks, 0.0, 2 * _ABSENT), (boxes, 1, 1))
     middles = members + (log_hazards + slopes.sum(axis=2) / 2)[:, None]
     totals = np.logaddexp.reduce(middles, axis=2)
