@@ -19,6 +19,8 @@ from .options import PlotOptions
 from .overlay import COMPARED, OVERLAYS
 from .sweep_chart import QUANTITIES, bottom_axis, split_by_problem
 
+_SOLVING = ("engine", "prove", "time_limit", "solver")
+
 Drawable = xr.Dataset | Solution | Problem
 
 
@@ -65,6 +67,7 @@ def plot(
         labels: New names for entries of the legend, by their old ones. "" drops an entry.
         signs: Whether "multipliers" and "effects" include those of `power >= 0` and `rate >= 0`.
         **values: With a problem, the axes to sweep, as for `sweep`: fields of its link, or its parameters.
+            That function's `prove`, `time_limit`, `solver` and `engine` may be given too.
 
     Returns:
         The matplotlib `Axes`, to change further or to save through its `figure`.
@@ -120,7 +123,9 @@ def _by_name(result: Any) -> dict[str, Any]:
 def _chart_of_problems(
     problems: Mapping[str, Problem], x: str | None, y: str | None, overlay: Any, signs: bool, values: Mapping[str, Any]
 ) -> Chart:
-    plans = [Plan.of(problem, None, values) for problem in problems.values()]
+    solving = {name: value for name, value in values.items() if name in _SOLVING}
+    axes = {name: value for name, value in values.items() if name not in solving}
+    plans = [Plan.of(problem, None, axes, **solving) for problem in problems.values()]
     bottom_axis(plans[0].grid.coordinates, len(plans), x)
     if y is not None:
         validation.one_of("y", y, QUANTITIES)

@@ -204,7 +204,7 @@ def _mcs_ticks(curves: Sequence[Curve], table: str | None) -> dict[int, str]:
     places = range(sending.min(), sending.max() + 1) if sending.size else range(0)
     ticks = {place: str(place) for place in places[:: math.ceil(len(places) / _MOST_MCS_TICKS) or 1]}
     if table:
-        ticks = {place: "{} {:.2f}: {}".format(*_scheme(table, place), place) for place in ticks}
+        ticks = {place: "{} ({} {:.2f})".format(place, *_scheme(table, place)) for place in ticks}
     if (used < 0).any():
         ticks = {-1: "off"} | {
             place: text for place, text in ticks.items() if place >= len(places) / _MOST_MCS_TICKS - 1

@@ -13,7 +13,8 @@ from .._plots.chart import UNIFORM
 from .._problem.problem import Solution
 from .._results.changes import change_in_words, loosening_in_words
 from .._results.loosening import loosenings
-from .._results.quantities import Quantity, objective_quantity
+from .._results.quantities import in_dbm, objective_quantity
+from .._results.stream_table import stream_variables
 from .._results.summary import gap_text
 from .._text import in_words, probability_text
 from .comparison import Comparison
@@ -30,7 +31,7 @@ _ON_THIS_LINK = {
 
 def probability(log_value: float) -> str:
     """As a book prints it."""
-    if log_value > math.log(1e-3):
+    if log_value >= math.log(0.0009995):  # what rounds to 0.001 or more
         return f"{math.exp(min(log_value, 700)):.3g}"
     text = probability_text(log_value, 3)
     return re.sub(r"e(-)0?(\d+)$", lambda match: " × 10" + "".join(match.groups()).translate(_RAISED), text)
@@ -38,42 +39,45 @@ def probability(log_value: float) -> str:
 
 def headline(solution: Solution) -> dict[str, str]:
     parts, objective = parts_of(solution.link), objective_quantity(declaration_of(solution))
-    figures = {
-        "outage, at most" if parts.accuracy == "bound" else "outage": probability(solution.log_outage),
-        "total power": Quantity("", parts.units.power_unit).text(solution.power.sum(), 4).partition(" (")[0],
-        "total rate": Quantity("", parts.units.rate_unit).text(solution.rate.sum(), 4),
-    }
+    figures = {"outage, at most" if parts.accuracy == "bound" else "outage": probability(solution.log_outage)}
+    figures |= _totals(solution)
     if objective.name not in ("outage probability", *figures):
         figures[objective.name] = objective.text(solution.objective, 4)
     return figures | {"status": solution.status.replace("_", " ")}
 
 
+def _totals(solution: Solution) -> dict[str, str]:
+    units, power = parts_of(solution.link).units, solution.power.sum()
+    totals = {"total rate": f"{solution.rate.sum():.4g} {units.rate_unit}"}
+    # The user's own variables may be what is really sent, as in a downlink, and `power` only a means to state it.
+    if not stream_variables(solution):
+        totals["total power"] = f"{in_dbm(power):z.4g} dBm" if units.has_budget and power > 0 else f"{power:.4g}"
+    return totals
+
+
 def answer(solution: Solution, curves: Curves, comparison: Comparison) -> list[str]:
     """What was found, what it gains, and how far it can be trusted."""
-    declaration, parts = declaration_of(solution), parts_of(solution.link)
-    objective, figures = objective_quantity(declaration), headline(solution)
-    outage = f"{'at most ' * (parts.accuracy == 'bound')}{probability(solution.log_outage)}"
-    if math.log(1e-9) < solution.log_outage < math.log(0.3) and parts.accuracy != "bound":
+    declaration, is_bound = declaration_of(solution), parts_of(solution.link).accuracy == "bound"
+    objective = objective_quantity(declaration)
+    outage = f"{'at most ' * is_bound}{probability(solution.log_outage)}"
+    if math.log(1e-7) < solution.log_outage < math.log(0.3) and not is_bound:
         outage += f", about one block in {float(f'{math.exp(-solution.log_outage):.2g}'):,.0f}"
-    rate, power = (f"a {name} of {figures[name]}" for name in ("total rate", "total power"))
-    extreme = "least" if declaration.sense == "minimize" else "greatest"
+    totals = [f"a {name} of {text}" for name, text in _totals(solution).items() if name != objective.name]
     if declaration.recipe and declaration.recipe.name == UNIFORM:
-        sentences = [f"With {rate} and {power}, both spread evenly, the outage is {outage}."]
+        sentences = [f"With {in_words(totals)}, spread evenly, the outage is {outage}."]
     elif declaration.objective is declaration.outage:
-        sentences = [f"With {rate} and {power}, the least outage is {outage}."]
+        sentences = [f"With {in_words(totals)}, the least outage is {outage}."]
     else:
-        is_compound = objective.is_users or objective.name.startswith(("least", "worst"))
-        subject = f"{extreme} value of {'the ' * (not objective.is_users)}" if is_compound else f"{extreme} "
-        rest = [words for name, words in (("total rate", rate), ("total power", power)) if name != objective.name]
-        sentences = [f"The {subject}{objective.name} is {figures[objective.name]}, with {in_words(rest)}."]
-        sentences.append(f"The outage is then {outage}.")
-    sentences += _streams(solution) + _against_uniform(solution, curves)
+        extreme = "least" if declaration.sense == "minimize" else "greatest"
+        if objective.is_users or objective.name.startswith(("least", "worst")):
+            extreme += " value of" + " the" * (not objective.is_users)
+        value = headline(solution).get(objective.name) or objective.text(solution.objective, 4)
+        beside = f", with {in_words(totals)}" if totals else ""
+        sentences = [f"The {extreme} {objective.name} is {value}{beside}.", f"The outage is then {outage}."]
     trust = {Status.OPTIMAL: "proven optimal", Status.LOCALLY_OPTIMAL: "locally optimal, but not proven the best"}
-    checked = ", and a simulation agrees with its outage" if comparison.confirms else ""
-    return [
-        *sentences,
-        f"The allocation is {trust.get(solution.status, 'feasible, but not shown to be optimal')}{checked}.",
-    ]
+    sentences += _streams(solution) + _against_uniform(solution, curves)
+    sentences.append(f"The allocation is {trust.get(solution.status, 'feasible, but not shown to be optimal')}.")
+    return sentences + ["A simulation agrees with the outage."] * comparison.confirms
 
 
 def _streams(solution: Solution) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as validation
-from .._declaration.declaration import declaration_of
+from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
 from .._link.parts import parts_of
@@ -30,9 +30,12 @@ def stream_variables(solution: Result) -> dict[str, Floats]:
     return {name: value for name, value in solution.variables.items() if np.shape(value) == (solution.link.tx,)}
 
 
-def checked_columns(solution: Result, columns: Any) -> list[str]:
-    """By default all that the solution has."""
-    known = [*_columns(solution, None), MULTIPLIERS]
+def checked_columns(source: Result | Declaration, columns: Any) -> list[str]:
+    """By default all that the solution has. With its declaration, they can be checked before it is solved."""
+    declaration = source if isinstance(source, Declaration) else declaration_of(source)
+    variables = _own_variables(source) if isinstance(source, Declaration) else stream_variables(source)
+    known = ["power", *map(_key, variables), "rate", *["mcs"] * bool(declaration.rate_table)]
+    known += ["outage", *SENSITIVITIES, MULTIPLIERS]
     if columns is None:
         return known
     if not isinstance(columns, Iterable):
@@ -43,6 +46,18 @@ def checked_columns(solution: Result, columns: Any) -> list[str]:
     # The streams' numbers always come first.
     given = (name if name in known else _SYNONYMS.get(str(name), name) for name in names if name != "stream")
     return list(dict.fromkeys(validation.one_of("each of columns", name, known) for name in given))
+
+
+def _own_variables(declaration: Declaration) -> list[str]:
+    items = [item for item in (declaration.objective, *declaration.constraints.values()) if item is not None]
+    built_in = (declaration.power, declaration.rate, declaration.stream_outage)
+    found = (one for item in items for one in item.variables() if not any(one is other for other in built_in))
+    return list(dict.fromkeys(one.name() for one in found if one.shape == (declaration.link.tx,)))
+
+
+def _key(variable: str) -> str:
+    is_taken = variable in ("stream", "power", "rate", "mcs", "outage", *SENSITIVITIES, MULTIPLIERS)
+    return f"variable {variable}" if is_taken else variable
 
 
 def stream_table(solution: Result, columns: Sequence[str], digits: int | None = None) -> Table:
@@ -74,8 +89,7 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
         columns["power"] = [("power (dBm)", summed(solution.power, in_decibels))]
         columns["power"] += [("power (W)", summed(solution.power, number))] if digits is None else []
     for name, values in stream_variables(solution).items():
-        key = f"variable {name}" if name in ("power", "rate", "mcs", "outage", *SENSITIVITIES, MULTIPLIERS) else name
-        columns[key] = [(key, [*map(number, values), ""])]
+        columns[_key(name)] = [(_key(name), summed(values, number))]
     columns["rate"] = [(f"rate ({units.rate_unit})", summed(solution.rate, number))]
     if solution.mcs is not None:
         columns["mcs"] = [("MCS", while_sending(map(str, solution.mcs)))]

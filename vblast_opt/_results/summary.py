@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._declaration.declaration import declaration_of
+from .._link.channels.channel import Stages
 from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
@@ -61,6 +62,8 @@ def chosen(solution: Result) -> str:
 def _receiver(solution: Result) -> str:
     receiver = parts_of(solution.link).receiver
     kind = "MMSE" if receiver.mmse else "zero-forcing"
+    if isinstance(parts_of(solution.link).channel, Stages):
+        return "successive cancellation, known channel"
     words = [f"{kind} with cancellation" if receiver.cancel else f"linear {kind}"]
     words.append("estimated channel" if receiver.is_estimated else "known channel")
     if receiver.interferers_db:
