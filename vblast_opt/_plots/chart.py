@@ -21,7 +21,7 @@ UNIFORM = "uniform"
 # Okabe and Ito's colours, which colour-blind readers tell apart. The three lengths share no factor.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^Dv<>pP"
-_DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (8, 1.5)))
+DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (8, 1.5)))
 GRID: dict[str, Any] = {"color": "#dddddd", "linewidth": 0.4}
 _GREY = "#555555"
 _MARKS_ON_A_CURVE = 9
@@ -45,7 +45,7 @@ class Curve:
     interval: Floats | None = None
     """Of a simulation, shaped (points, 2)."""
     look: tuple[int, int] | None = None
-    """Which colour and marker, and which dashes. By default each name has its own."""
+    """Its places in the chart's two `keys`. By default each name has a look of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,8 @@ class Chart:
     """What to shade, by its name in the legend: the points along the bottom, and which of them."""
     ticks: dict[int, str] = field(default_factory=dict)
     """Named places on the vertical axis, in place of its numbers."""
+    keys: tuple[Sequence[str], Sequence[str]] | None = None
+    """What the markers and the dashes stand for, where the legend says that in place of each curve's name."""
 
 
 def of_probabilities(chart: Chart) -> Chart:
@@ -89,8 +91,8 @@ def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:
     for curve in curves:
         place = first + (names.index(curve.name) if curve.name in names else 0)
         colour, marker, dashes = _look(curve, place)
-        if having[Route.CLOSED_FORM] and dashes == _DASHES[1]:
-            dashes = _DASHES[2]
+        if having[Route.CLOSED_FORM] and dashes == DASHES[1]:
+            dashes = DASHES[2]
         style = _style(curve.route, colour, marker, dashes, curve.name in compared)
         drawn = style | {"drawstyle": "steps-mid" if chart.scale == "steps" else "default"}
         if curve.route is Route.OPTIMUM:
@@ -108,6 +110,8 @@ def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:
         axes.plot(curve.x, curve.y, label=label, **drawn)
         if curve.interval is not None:
             axes.vlines(curve.x, *curve.interval.T, color=colour, linewidth=0.7)
+    if chart.keys:
+        entries = _two_keys(*chart.keys, used={curve.look[0] for curve in curves if curve.look})
     entries += [(route.value, Line2D([], [], **route_keys[route])) for route in Route if route in route_keys]
     if not curves:
         axes.text(0.5, 0.5, "No point has a value to draw", ha="center", transform=axes.transAxes)
@@ -115,21 +119,27 @@ def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:
     return entries + _shade(axes, chart)
 
 
+def _two_keys(marked: Sequence[str], dashed: Sequence[str], used: set[int]) -> list[tuple[str, Artist]]:
+    styles = [(marked[place], _style(Route.OPTIMUM, *look_at(place, 0), False)) for place in sorted(used)]
+    styles += [(name, _style(Route.OPTIMUM, "black", "", DASHES[place], False)) for place, name in enumerate(dashed)]
+    return [(name, Line2D([], [], **style)) for name, style in styles]
+
+
 def _look(curve: Curve, place: int) -> tuple[str, str, Any]:
     if curve.name == UNIFORM and curve.look is None:
-        return _GREY, "x", _DASHES[3]
+        return _GREY, "x", DASHES[3]
     return look_at(*curve.look or (place, place))
 
 
 def look_at(marks: int, dashes: int) -> tuple[str, str, Any]:
     """The colour, the marker and the dashes at these places in their cycles."""
-    return COLOURS[marks % len(COLOURS)], _MARKERS[marks % len(_MARKERS)], _DASHES[dashes % len(_DASHES)]
+    return COLOURS[marks % len(COLOURS)], _MARKERS[marks % len(_MARKERS)], DASHES[dashes % len(DASHES)]
 
 
 def _style(route: Route, colour: str, marker: str, dashes: Any, is_compared: bool) -> dict[str, Any]:
     style = {"color": colour, "linewidth": 1.1, "linestyle": dashes}
     if route is Route.CLOSED_FORM:
-        return style | {"linestyle": _DASHES[1], "linewidth": 0.9, "zorder": 2.5}
+        return style | {"linestyle": DASHES[1], "linewidth": 0.9, "zorder": 2.5}
     style |= {"marker": marker, "markersize": 3.8, "markeredgewidth": 0.8}
     style |= {"markeredgecolor": colour, "markerfacecolor": "none"}
     if route is Route.SIMULATION:
@@ -158,6 +168,8 @@ def _scale(axes: Axes, chart: Chart, has_curves: bool) -> None:
         axes.yaxis.set_major_formatter(lambda exponent, _: rf"$\mathdefault{{10^{{{exponent:g}}}}}$")
     if chart.ticks:
         axes.set_yticks(list(chart.ticks), list(chart.ticks.values()))
+    if chart.scale == "linear" and max(map(abs, axes.get_ylim())) >= 1e6:  # "× 10⁶" in place of "1e6"
+        axes.ticklabel_format(axis="y", useMathText=True)
     along = np.unique(np.concatenate([curve.x for curve in chart.curves] or [[0.0]]))
     if along[0] > 0 and along[-1] >= 100 * along[0] and np.median(along) < along[-1] / 8:
         axes.set_xscale("log")

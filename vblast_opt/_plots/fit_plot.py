@@ -55,12 +55,12 @@ def plot_fit(link: Link, path: str | os.PathLike[str] | None = None) -> Figure:
         laws, ratios = figure.subplots(1, 2)
         for stream, fit in enumerate(fits):
             is_named = link.tx <= _MOST_NAMED or stream in (0, link.tx - 1)
-            label = f"stream {stream}: diversity order {fit.shape:.2f}" if is_named else None
+            label = f"stream {stream}: {fit.shape:.2f}" if is_named else None
             _draw_stream(laws, ratios, np.sort(gains[:, stream]), fit, stream, label)
         laws.set(yscale="log", ylim=(0.5 / count, 1.2), xlabel="Stage gain (dB)", ylabel="Probability of a lower gain")
         laws.set_title("Samples (markers) and fitted gamma distributions (lines)")
         laws.axhline(tail, color="0.4", linestyle=":", linewidth=0.8, label="fitted below this line")
-        laws.legend(loc="upper left")
+        laws.legend(loc="lower right", title="diversity orders", title_fontsize="small")
         ratios.set(
             xscale="log", yscale="log", ylim=(0.1, 10), xlabel="Measured probability", ylabel="Fitted / measured"
         )

@@ -45,7 +45,7 @@ def letter(
     if len(labels) <= _MOST_INSIDE and not _hides_data(axes, legend):
         return
     longest = max(len(line) for label in labels for line in label.splitlines() or [""])
-    columns = max(1, min(len(labels), int(1.15 * width // (longest / _LETTERS_PER_INCH * 0.8 + 0.45))))
+    columns = max(1, min(len(labels), int(1.22 * width // (longest / _LETTERS_PER_INCH * 0.8 + 0.45))))
     drop = _BELOW_AXIS_INCHES + 0.14 * axes.get_xlabel().count("\n")
     below = axes.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans)
     place = {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "bbox_transform": below, "frameon": False}

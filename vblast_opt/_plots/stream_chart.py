@@ -17,6 +17,7 @@ from .._validation import Floats
 from .chart import COLOURS, GRID
 
 _MOST_LABELLED = 8
+_LEAST_DECADES = 0.3  # the height of the lowest bar
 _HATCHES = ("", "/////", ".....", "xxxxx", "\\\\\\\\\\")
 _FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
 
@@ -42,20 +43,19 @@ def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[s
     chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
     quantity = Quantity.shared([one for one, _ in chosen], y)
     heights = [in_dbm(values) if quantity.unit == "W" else values for _, values in chosen]
-    if y == "stream_outage" and any(values.any() for values in heights):
-        heights = [np.where(values > 0, values, np.nan) for values in heights]
+    everything, count, floor = np.concatenate(heights), max(map(len, heights)), 0.0
+    # Neither decibels nor a logarithmic axis have a zero for a bar to stand on.
+    if quantity.unit == "W" and np.isfinite(everything).any():
+        floor = 10 * np.floor(np.nanmin(everything) / 10 - _LEAST_DECADES)
+    if y == "stream_outage" and everything.any():
+        floor = 10 ** np.floor(np.log10(everything[everything > 0].min()) - _LEAST_DECADES)
         axes.set_yscale("log")
-    everything, count = np.concatenate(heights), max(map(len, heights))
-    # Decibels have no zero for a bar to stand on.
-    floor = (
-        10 * np.floor(np.nanmin(everything) / 10 - 0.3) if quantity.unit == "W" and any(np.isfinite(everything)) else 0
-    )
     width, entries = (0.7 if count <= 64 else 1) / len(heights), []
     for place, ((name, solution), values) in enumerate(zip(solutions.items(), heights, strict=True)):
         centres = np.arange(len(values)) + width * (place - (len(heights) - 1) / 2)
         look: dict[str, Any] = {"color": _FILLS[place % len(_FILLS)], "hatch": _HATCHES[place % len(_HATCHES)]}
         look |= {"edgecolor": "#222222", "linewidth": 0.4 if count <= 64 else 0}
-        bars = axes.bar(centres, np.nan_to_num(values - floor), width, bottom=floor, label=name, **look)
+        bars = axes.bar(centres, np.fmax(values - floor, 0), width, bottom=floor, label=name, **look)
         if count * len(heights) <= _MOST_LABELLED:
             is_off = (~solution.active & (values == 0)) | np.isnan(values)
             texts = ["off" if off else f"{value:.3g}" for value, off in zip(values, is_off, strict=True)]

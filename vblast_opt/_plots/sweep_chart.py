@@ -4,16 +4,19 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from .. import _validation as validation
 from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
+from .._notes import Status
 from .._results.quantities import Quantity, in_dbm
-from .chart import MOST_CURVES, UNIFORM, Chart, Curve, of_probabilities
+from .._validation import Floats
+from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, of_probabilities
 
 PROBABILITIES = ("outage", "exact_outage", "ber", "stream_outage")
 _TOTALS = {"total_power": "power", "total_rate": "rate"}
@@ -35,6 +38,15 @@ _SIGN = r"(?:power|rate)(?:\[\d+\])? >= 0$"
 _MOST_MCS_TICKS = 9
 
 Selection = dict[str, Any]
+
+
+class _Line(NamedTuple):
+    """A sweep along the bottom axis, at one choice of the others."""
+
+    name: str
+    x: Floats
+    rows: dict[str, Floats]
+    is_infeasible: NDArray[np.bool_]
 
 
 def bottom_axis(axes: Mapping[str, Sequence[Any]], problems: int, x: str | None, option: str = "x") -> str:
@@ -96,14 +108,15 @@ def groups(sweep: xr.Dataset, name: str, x: str) -> Iterator[tuple[str, Selectio
 
 def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, beside: Sequence[Curve] = ()) -> Chart:
     """`beside` are further curves, in the sweep's units, and as a natural logarithm if they are outages."""
-    lines, infeasible = [], []
+    lines = []
     for name, sweep in sweeps.items():
         sweep = sweep.sortby(x)
         along, values = sweep[x].values.astype(float), _values(sweep, y, signs)
         for label, selection in groups(sweep, name, x):
-            lines.append(list(_rows(values.isel(selection), x, label)))
-            infeasible.append((along, sweep.status.isel(selection).values == "infeasible"))
-    curves = [*_told_apart(lines), *beside]
+            is_infeasible = sweep.status.isel(selection).values == Status.INFEASIBLE
+            lines.append(_Line(label, along, _rows(values.isel(selection), x), is_infeasible))
+    curves, keys = _curves(lines)
+    curves += beside
     if beside and not any(sweeps) and len(lines) == 1:
         curves[0] = replace(curves[0], name=curves[0].route.value)
     first = next(iter(sweeps.values()))
@@ -111,7 +124,9 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
         Quantity.shared([quantity_of(sweep, name) for sweep in sweeps.values()], name) for name in (x, y)
     )
     title = first.attrs.get("title", "") if len(sweeps) == 1 else ""
-    chart = Chart(x_quantity.label(), quantity.shown().label(), curves, title=title, stretches=_stretches(infeasible))
+    chart = Chart(
+        x_quantity.label(), quantity.shown().label(), curves, title=title, stretches=_stretches(lines), keys=keys
+    )
     if y in PROBABILITIES:
         return of_probabilities(chart)
     if y == "mcs":
@@ -137,7 +152,7 @@ def quantity_of(sweep: xr.Dataset, name: str) -> Quantity:
     words = name.replace("_", " ") if is_total else _SHORT.get(name) or attributes.get("long_name") or name
     unit = attributes.get("units", "1")
     if name == "multipliers":
-        words += f" ({quantity_of(sweep, 'objective').name} per unit)"
+        words += f" ({quantity_of(sweep, 'objective').name.removesuffix(' probability')} per unit)"
     if words in _POWERS and unit == "1":
         return Quantity.of_power(words, "")
     return Quantity(words, "" if unit == "1" or " " in unit else unit, is_users=words == name and name in sweep.dims)
@@ -160,33 +175,36 @@ def _values(sweep: xr.Dataset, y: str, signs: bool) -> xr.DataArray:
     return values.where(np.isfinite(values))
 
 
-def _rows(values: xr.DataArray, x: str, label: str) -> Iterator[Curve]:
-    along = values[x].values.astype(float)
+def _rows(values: xr.DataArray, x: str) -> dict[str, Floats]:
+    """By the names of their streams or constraints; the one row of a whole link has none."""
     row = next((axis for axis in values.dims if axis in _ROWS), None)
     if row is None:
-        yield Curve(label, along, values.values)
-        return
-    for place, entry in enumerate(values[row].values):
-        name = f"stream {entry}" if row == "stream" else str(entry)
-        yield Curve(", ".join(filter(None, (label, name))), along, values.isel({row: place}).values)
+        return {"": values.values}
+    names = (f"stream {entry}" if row == "stream" else str(entry) for entry in values[row].values)
+    return dict(zip(names, values.transpose(row, x).values, strict=True))
 
 
-def _told_apart(lines: list[list[Curve]]) -> list[Curve]:
-    """With several groups of rows, the dashes show the group, and the colour and the marker show the row."""
-    if len(lines) > 1 and max(map(len, lines)) > 1:
-        lines = [[replace(one, look=(row, group)) for row, one in enumerate(rows)] for group, rows in enumerate(lines)]
-    curves = [curve for rows in lines for curve in rows]
+def _curves(lines: Sequence[_Line]) -> tuple[list[Curve], tuple[list[str], list[str]] | None]:
+    """With a few lines of several rows, the colour and the marker show the row, and the dashes show the line."""
+    rows = list(dict.fromkeys(row for line in lines for row in line.rows))
+    has_keys = len(rows) > 1 and 1 < len(lines) <= len(DASHES)
+    curves = []
+    for place, line in enumerate(lines):
+        for row, values in line.rows.items():
+            name = ", ".join(filter(None, (line.name, row)))
+            look = (rows.index(row), place) if has_keys else None
+            curves.append(Curve(UNIFORM if name.lower() == UNIFORM else name, line.x, values, look=look))
     if len(curves) > MOST_CURVES:
         raise InputError(
-            f"the plot would have {len(curves):,} curves, and can tell {MOST_CURVES} apart: select some first, as in "
-            "result.sel(stream=[0, 1]), or plot a total"
+            f"the plot would have {len(curves):,} curves, and can tell {MOST_CURVES} apart: plot a total, or select "
+            "some first, as in result.sel(stream=[0, 1])"
         )
-    return [replace(curve, name=UNIFORM) if curve.name.lower() == UNIFORM else curve for curve in curves]
+    return curves, (rows, [line.name for line in lines]) if has_keys else None
 
 
-def _stretches(infeasible: list[tuple[Any, Any]]) -> dict[str, Any]:
-    along = np.unique(np.concatenate([x for x, _ in infeasible]))
-    marks = np.array([np.interp(along, x, chosen, 0, 0) > 0.5 for x, chosen in infeasible])
+def _stretches(lines: Sequence[_Line]) -> dict[str, Any]:
+    along = np.unique(np.concatenate([line.x for line in lines]))
+    marks = np.array([np.interp(along, line.x, line.is_infeasible, 0, 0) > 0.5 for line in lines])
     every = marks.all(axis=0)
     return {"infeasible": (along, every), "infeasible for some curves": (along, marks.any(axis=0) & ~every)}
 

@@ -29,6 +29,7 @@ def command(
     from ..._crosscheck.routes import Routes
     from ..._plots.paper_figures import SUFFIXES, write_figure
     from ..._progress import progress_bar
+    from ..._warnings import held_warnings
 
     names = list(dict.fromkeys(validation.one_of("--only", name, FIGURES) for name in only or FIGURES))
     try:
@@ -40,7 +41,8 @@ def command(
         for suffix in SUFFIXES:
             check_writable(folder / f"{name}{suffix}")
     routes, captions = Routes(), []
-    with progress_bar("Drawing", len(names)) as advance:
+    # The curves start at outages near 1 on purpose.
+    with progress_bar("Drawing", len(names)) as advance, held_warnings():
         for name in names:
             figure = FIGURES[name](routes)
             write_figure(figure, folder / name)
