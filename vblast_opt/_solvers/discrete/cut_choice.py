@@ -9,17 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._validation import Floats
-from ..program.cones import Indices
+from ..program.cones import Flags, Indices
 from ..program.implied_bounds import linear_consequences
 from ..proof.pricing import lagrangian
 from ..proof.ranges import has_constant_bound
 from ..task import Task
 from .chooser import Choice, Lesson, Region
-from .enumeration import LARGEST_ENTRY, best_choices
+from .enumeration import LARGEST_ENTRY, LOG_LARGEST, SAME_SUM, best_choices, hazard_table
 
 _MOST_STATES = 33_000  # partial choices: four streams on any NR table never have more
-_SAME_SUM = 1e-12  # of a row's terms: a sum of levels that misses by no more meets it
-_LOG_LARGEST = float(np.log(LARGEST_ENTRY))
 
 
 class _Cut(NamedTuple):
@@ -56,57 +54,50 @@ class CutChoice:
             self._cuts.append(_Cut(costs.clip(None, LARGEST_ENTRY), reference or 0.0))
 
     def choose(self, region: Region, excluded: list[Indices], ceiling: float, seconds: float) -> Choice:
-        task, rows, log_hazards = self._task, self._task.rows, region.levels.log_hazards
-        possible, streams = region.levels.possible, len(task.model)
-        limits = [*self._linear(region, linear_consequences(task.program), _SAME_SUM), *self._limits]
-        is_constant = has_constant_bound(rows)
-        limits += [
-            _sums(log_hazards, mask, bound) - (1 + _SAME_SUM) / streams
-            for mask, bound in zip(rows.masks[is_constant], rows.log_bounds[is_constant], strict=True)
-        ]
-        limits += [(np.arange(len(possible))[:, None] == indices) - (streams - 0.5) / streams for indices in excluded]
-
+        task, possible = self._task, region.levels.possible
         if task.minimizes_outage:
-            finite = log_hazards[possible & (log_hazards > -np.inf)]
-            unit = (
-                ceiling
-                if ceiling < np.inf
-                else self._cuts[-1].reference
-                if self._cuts
-                else finite.min() + _LOG_LARGEST / 2
-                if len(finite)
-                else 0.0
-            )
-            objectives = [
-                _sums(log_hazards, mask, bound + unit)
-                for mask, bound in zip(rows.masks[rows.minimized], rows.log_bounds[rows.minimized], strict=True)
-            ]
-            near = [cut for cut in self._cuts if abs(cut.reference - unit) < _LOG_LARGEST / 2]
+            unit = self._log_unit(region, ceiling)
+            near = (cut for cut in self._cuts if abs(cut.reference - unit) < LOG_LARGEST / 2)
+            objectives = self._hazards(region, task.rows.minimized, unit)
             objectives += [(cut.table * np.exp(cut.reference - unit)).clip(None, LARGEST_ENTRY) for cut in near]
             ceiling = 1.0 if ceiling < np.inf else np.inf
         else:
             cost = np.append(task.program.cost, -task.program.offset)[None]
             objectives = [*self._linear(region, cost, 0.0), *(cut.table for cut in self._cuts)]
-        tables = (
-            np.reshape(part, (-1, *possible.shape)).transpose(0, 2, 1)[None]
-            for part in (objectives or [0 * self._nats], limits)
-        )
-        indices, values, overflowed = best_choices(
-            *tables, possible.T[None], np.array([ceiling if objectives else np.inf]), _MOST_STATES
-        )
-        if overflowed[0] or values[0] == np.inf:
-            return Choice("failed" if overflowed[0] else "infeasible")
-        bound = float(values[0]) if objectives else -np.inf
+
+        streams, linear = len(task.model), linear_consequences(task.program)
+        rows = self._linear(region, linear[np.count_nonzero(linear[:, :-1], axis=1) != 1], SAME_SUM) + self._limits
+        rows += [sums - (1 + SAME_SUM) / streams for sums in self._hazards(region, has_constant_bound(task.rows), 0.0)]
+        rows += [(np.arange(len(possible))[:, None] == indices) - (streams - 0.5) / streams for indices in excluded]
+        if not (is_bounded := bool(objectives)):
+            objectives, ceiling = [0 * self._nats], np.inf
+        tables = (np.reshape(part, (1, -1, *possible.shape)).swapaxes(2, 3) for part in (objectives, rows))
+        found = best_choices(next(tables), next(tables), possible.T[None], np.array([ceiling]), _MOST_STATES)
+        if found.values[0] == np.inf:
+            return Choice("failed" if found.overflowed[0] else "infeasible")
+        bound = float(found.values[0]) if is_bounded else -np.inf
         if task.minimizes_outage:
             bound = unit + float(np.log(bound)) if bound > 0 else -np.inf
-        return Choice("solved", bound, indices[0])
+        return Choice("solved", bound, found.indices[0])
+
+    def _log_unit(self, region: Region, ceiling: float) -> float:
+        """The level against which a minimised outage is counted: the best guess of the optimum."""
+        if ceiling < np.inf or self._cuts:
+            return ceiling if ceiling < np.inf else self._cuts[-1].reference
+        log_hazards = region.levels.log_hazards
+        return float(log_hazards[region.levels.possible & (log_hazards > -np.inf)].min(initial=0.0) + LOG_LARGEST / 2)
+
+    def _hazards(self, region: Region, chosen: Flags, log_unit: float) -> list[Floats]:
+        """For each of those outage rows, its sum at the greatest powers over its bound."""
+        rows = zip(self._task.rows.masks[chosen], self._task.rows.log_bounds[chosen], strict=True)
+        return [hazard_table(region.levels.log_hazards, bound + log_unit) * mask for mask, bound in rows]
 
     def _linear(self, region: Region, rows: Floats, tolerance: float) -> list[Floats]:
         """For each row a·x − b that is bounded below in the region, its least value as a table."""
         task, levels, streams = self._task, region.levels, len(self._task.model)
         others = task.placed(np.ones(len(region.low), bool), np.zeros(streams), np.zeros(streams))
         tables = []
-        for row in rows[np.count_nonzero(rows[:, :-1], axis=1) != 1 if tolerance else slice(None)]:
+        for row in rows:
             entries, used = row[:-1], others & (row[:-1] != 0)
             terms = np.append(entries[used] * np.where(entries > 0, region.low, region.high)[used], -row[-1])
             table = entries[task.rate.columns] * self._nats
@@ -118,7 +109,3 @@ class CutChoice:
             if (table > -LARGEST_ENTRY).all():
                 tables.append(table.clip(None, LARGEST_ENTRY))
         return tables
-
-
-def _sums(log_hazards: Floats, mask: np.ndarray, log_unit: float) -> Floats:
-    return np.exp(np.minimum(log_hazards - log_unit, _LOG_LARGEST)) * mask

@@ -12,9 +12,13 @@ import numpy as np
 from ..._validation import Floats
 from ..program.cones import Flags, Indices
 
+TABLE_GAP = 5e-7
+"""Sums from a rate table can lie much closer together than the usual gap, so the search tells them apart."""
+SAME_SUM = 1e-12
+"""A sum of levels that misses a row by no more than this part of its terms meets it."""
 LARGEST_ENTRY = 1e150
 """Entries are cut down to this, so that a product of two is finite."""
-_LOG_MULTIPLIERS = (-345.0, 345.0)  # the range of that
+LOG_LARGEST = float(np.log(LARGEST_ENTRY))
 _BISECTIONS, _PRICED_ROWS = 15, 3
 _ROUNDING = 1e-14  # of a sum's terms
 _SLOW_RISES = 8  # after these the ceiling's step is squared, since there may be no choice at all
@@ -68,6 +72,10 @@ def best_choices(objectives: Floats, rows: Floats, possible: Flags, ceilings: Fl
     return found
 
 
+def hazard_table(log_hazards: Floats, log_unit: Floats | float) -> Floats:
+    return np.exp(np.minimum(log_hazards - log_unit, LOG_LARGEST))
+
+
 def _lagrangian(objective: Floats, rows: Floats) -> Floats:
     """The objective plus multiples of the rows. Any will do; each is the least that makes its row hold."""
     each, stream = np.arange(len(objective)), np.arange(objective.shape[1])
@@ -78,7 +86,7 @@ def _lagrangian(objective: Floats, rows: Floats) -> Floats:
         if not broken.any():
             break
         row = rows[each, misses.argmax(axis=1)] * broken[:, None, None]
-        log_multiplier, half = np.zeros(len(row)), _LOG_MULTIPLIERS[1]
+        log_multiplier, half = np.zeros(len(row)), LOG_LARGEST
         for _ in range(_BISECTIONS):
             choice = (objective + np.exp(log_multiplier)[:, None, None] * row).argmin(axis=2)
             half /= 2

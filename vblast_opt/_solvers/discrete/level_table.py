@@ -11,8 +11,8 @@ from ..._outage.separable import Prices, SeparableModel
 from ..._validation import Floats
 from ..program.cones import Flags
 from ..task import Task
+from .enumeration import SAME_SUM
 
-_SAME_RATE = 1e-12  # a level this close to a bound on the rate meets it
 _OPTIMISM = 0.03  # taken off an estimate of ln H, so that a choice which comes close is tried
 _LEAST_SLOPE = 1e-3  # of ln H against ln α, on a floor
 
@@ -45,7 +45,7 @@ class LevelTable(ABC):
     def ranges(self, box: Box, log_allowances: Floats) -> LevelRanges:
         max_power = box.max_power + 0 * self.nats
         log_hazards = np.where(self.task.covered, self.log_hazards(max_power), -np.inf)
-        possible = (self.nats >= box.min_nats * (1 - _SAME_RATE)) & (self.nats <= box.max_nats * (1 + _SAME_RATE))
+        possible = (self.nats >= box.min_nats * (1 - SAME_SUM)) & (self.nats <= box.max_nats * (1 + SAME_SUM))
         possible &= (log_hazards <= log_allowances) & (log_hazards < np.inf)
         min_power = np.clip(self.least_power(log_allowances), box.min_power, max_power)
         return LevelRanges(possible, min_power, max_power, log_hazards)

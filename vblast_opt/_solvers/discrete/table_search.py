@@ -21,11 +21,10 @@ from ..search import Effort, Outcome, optimize
 from ..task import OPTIMAL_GAP, Infeasible, OutageRows, Point, Task, Unattained
 from .chooser import Chooser, Lesson, Region
 from .cut_choice import CutChoice
+from .enumeration import TABLE_GAP
 from .integer_choice import IntegerChoice
 from .level_table import level_table
 
-TABLE_GAP = 5e-7
-"""Sums from a rate table can lie much closer together than the usual gap, so the search tells them apart."""
 _ROUNDS_WITHOUT_TIME = 40
 _PATIENCE = 12  # picks without a gain, where the chooser only estimates
 _CUT_ROUNDS = 25  # with more than four streams: picks after which the cuts are plainly too weak
@@ -74,7 +73,7 @@ def _continuous(task: Task, effort: Effort) -> Outcome | None:
     now = time.monotonic()
     try:
         with suppress(UnboundedError, SolverError):
-            if getattr(task.model, "has_continuous_rates", True):
+            if task.model.has_continuous_rates:
                 return optimize(task, Effort(effort.gap and OPTIMAL_GAP, now + (effort.deadline - now) / 4))
     except Infeasible as failure:
         if failure.proven:

@@ -90,8 +90,13 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
 def _seek_better(optima: LocalOptima, mixture: Mixture, top: float) -> None:
     """Descend from a mixture's mean if its pattern is new, or if it is already about feasible and better."""
     task, mean = optima.task, mixture.point.x
-    if not optima.has_seen(mean) or (task.value(mean) < top and task.violation(mean) < _NEARLY_FEASIBLE):
-        optima.descend_from(mean)
+    if optima.has_seen(mean) and not (task.value(mean) < top and task.violation(mean) < _NEARLY_FEASIBLE):
+        return
+    if not optima.descend_from(mean) and not task.minimizes_outage:
+        # The mean has more outage than the mixture, and a step from there may silence the stream that it added.
+        within = mixture.at_own_hazards(task)
+        if task.value(within) < top:
+            optima.descend_from(within)
 
 
 def _halving(task: Task, box: Box) -> tuple[int, float] | None:

@@ -51,6 +51,15 @@ class Mixture(NamedTuple):
     log_hazards: Floats
     """Of each offer."""
 
+    def at_own_hazards(self, task: Task) -> Floats:
+        """The mean allocation, with each rate cut back until its true hazard is the mixture's."""
+        power, nats = task.allocation(self.point.x)
+        with np.errstate(divide="ignore"):
+            log_means = np.logaddexp.reduce(np.log(self.weights) + np.where(self.weights > 0, self.log_hazards, 0.0))
+        limited = np.isfinite(log_means)
+        reach = task.model.reachable_rates(power, np.where(limited, log_means, 0.0))
+        return task.placed(self.point.x, *task.box.clip(power, np.where(limited, np.minimum(nats, reach), nats)))
+
 
 class Relaxed(NamedTuple):
     bound: float
