@@ -70,7 +70,7 @@ class Compiled:
             lowered = {id(convex.log_success): -hazard_sum if convex.saturates else cp.log(1 - hazard_sum)}
         stated |= {name: _stated(constraint, lowered) for name, constraint in convex.constraints.items()}
         parameters = convex.parameters if convex.has_plain_parameters else []
-        self._compilation = Compilation(substituted(convex.cost, lowered), [*stated.values(), *extra], parameters)
+        self._compilation = Compilation.of(substituted(convex.cost, lowered), [*stated.values(), *extra], parameters)
         self._source, self._values = convex, convex.parameter_values()
         self._cones = {name: stated[name] for name, c in convex.constraints.items() if not is_comparison(c)}
         self.rows = {name: self._compilation.rows_of(c) for name, c in stated.items() if name not in self._cones}
@@ -87,13 +87,10 @@ class Compiled:
 
     def program(self, convex: Convex, units: Units) -> ConeProgram:
         """With the parameters' present values. A bound of infinity becomes the row 0 ≤ 1."""
-        if self._compilation.is_parametric:
-            program = self._scaled(*self._compilation.at(convex.parameter_values()), units)
-        elif (known := self._plain.get(units)) is None:
-            program = self._scaled(self._compilation.cost, self._compilation.rows, units)
-            self._plain = {units: program}
-        else:
-            program = known
+        program = self._plain.get(units)
+        if program is None:
+            program = self._scaled(*self._compilation.arrays(convex.parameter_values()), units)
+            self._plain = {} if self._compilation.is_parametric else {units: program}
         limits, cones = program.limits.copy(), program.cones
         for name, constraint in convex.constraints.items():
             if name in self.rows:
