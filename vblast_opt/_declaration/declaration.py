@@ -198,6 +198,3 @@ def fixed_quantity(name: str, value: Any, count: int) -> cp.Expression:
 def _owned(variable: cp.Variable) -> cp.Variable:
     setattr(variable, _OWNED, True)
     return variable
-
-
-from .._solvers.conic.expressions import dense  # noqa  TEMPORARY

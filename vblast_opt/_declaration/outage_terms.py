@@ -105,6 +105,3 @@ def _read(declaration: Declaration, owner: str, expression: cp.Expression) -> Ou
         raise InputError(f"{owner} cannot be solved as written: {_RULE}")
     chosen, factors = (part.reshape(expression.shape, order="F") for part in (slopes.argmax(0), slopes.max(0)))
     return OutageTerm(chosen if variable is declaration.stream_outage else None, factors, shifts, worst)
-
-
-from .._solvers.conic.expressions import EQUALITY, mentions  # noqa  TEMPORARY

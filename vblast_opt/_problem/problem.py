@@ -306,9 +306,6 @@ class Problem:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_memory": Memory()}  # a compiled program refers to variables by this process's numbers
 
-    def _follow(self, previous: "Problem") -> None:  # TEMPORARY
-        follow(self, previous)
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Result):

@@ -9,8 +9,6 @@ from .._link.link import Link, checked_link
 from .._outage.choice import MODELS
 from .problem import Problem, problem_from
 
-StandardProblem = Problem  # TEMPORARY
-
 
 @validation.checks_keywords
 def uniform(

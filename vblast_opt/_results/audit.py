@@ -99,6 +99,3 @@ def _check_objective(translation: Translation, optimum: Optimum, outages: Outage
         if excess <= spread(found, nearby):
             return
     raise AuditFailure("the objective at the best allocation found is not the one that was optimised")
-
-
-from .appraisal import RATE_TABLE, try_allocation, Appraisal, Appraisal as Trial  # noqa  TEMPORARY

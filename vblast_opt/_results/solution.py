@@ -1,3 +1,0 @@
-# TEMPORARY
-from .._problem.problem import Solution  # noqa
-from .result import Labelled  # noqa
