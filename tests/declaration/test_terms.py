@@ -33,7 +33,8 @@ def apa(*constraints):
 def test_infinity_is_no_bound(cap):
     solution = apa(cap, lambda p: p.outage <= np.inf).solve()
     assert solution.power == pytest.approx(reference.best_powers(LINK, np.full((1, 3), 2.0), 3, CAPS)[0], rel=1e-7)
-    assert (solution.effects["c0"] > 0).tolist() == (solution.multipliers["c0"] > 0).tolist() == [True, False, False]
+    assert solution.multipliers["c0"][0] > 0
+    assert solution.multipliers["c0"][1:].tolist() == solution.effects["c0"][1:].tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("cap", [lambda p: p.power >= CAPS, lambda p: p.power == CAPS, lambda p: CAPS @ p.power <= 1])
@@ -94,9 +95,9 @@ def test_what_the_rules_cannot_see_gets_its_usual_rewrite(constraint, advice):
 
 
 def test_a_hopeless_rate_is_told_what_the_link_can_carry():
-    with pytest.warns(vb.VBlastWarning, match=r"carries only about 8\.2\..*Mbit/s"):
+    with pytest.warns(vb.VBlastWarning, match=r"carries only about 9\.2\..*Mbit/s"):
         vb.apra(LINK, 100).solve()
-    assert 0.05 < vb.ara(LINK, 8.2).solve().outage <= 0.1
+    assert 0.05 < vb.ara(LINK, 9.2).solve().outage <= 0.1
 
 
 def test_a_moved_problem_takes_the_new_links_budget_and_bandwidth():

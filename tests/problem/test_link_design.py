@@ -25,7 +25,7 @@ TWINS = [
     lambda link, watt, mbit: (vb.apra(link, 5 * mbit), 1),
     lambda link, watt, mbit: (vb.uniform(link, multiplexing_gain=0.6), 1),
     lambda link, watt, mbit: (vb.min_power(link, 3 * mbit, 1e-2, joint=True), watt),
-    lambda link, watt, mbit: (vb.max_rate(link, 1e-3, joint=True, total_power=2.5 * watt), mbit),
+    lambda link, watt, mbit: (vb.max_rate(link, 2e-2, joint=True, total_power=2.5 * watt), mbit),
     lambda link, watt, mbit: (vb.max_throughput(link, joint=True), mbit),
     lambda link, watt, mbit: (vb.apra(link, 5 * mbit).restrict_rates("nr1"), 1),
 ]

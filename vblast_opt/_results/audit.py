@@ -11,7 +11,7 @@ from .._declaration.translation import Translation
 from .._errors import SolverError
 from .._outage.evaluation import Outages
 from .._outage.logarithms import log_sum_exp
-from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_comparison, sides
+from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_comparison, sides, value_of
 from .._solvers.discrete.table_search import Optimum
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .._validation import Floats
@@ -58,7 +58,7 @@ def audit(
             if variable is not declaration.outage and variable is not declaration.stream_outage
         ]
 
-    limits = {}
+    limits, magnitudes = {}, optimum.task.program.magnitude(point.x)
     with LOCK, np.errstate(all="ignore"):
         for variable, value in (*own, *zip(variables, values, strict=True)):
             assign(variable, value)
@@ -70,10 +70,10 @@ def audit(
             priced: Any = False
             if name in duals and is_comparison(constraint):
                 left, right = sides(constraint)
-                limits[name] = dense((left if left.is_constant() and not right.is_constant() else right).value)
+                limits[name] = value_of(left if left.is_constant() and not right.is_constant() else right)
                 # A program that is tighter than the user's shows as a price on a constraint that has room to spare.
                 if point.polished and type(constraint) is INEQUALITY:
-                    priced = duals[name] * np.abs(limits[name]) > OPTIMAL_GAP * size
+                    priced = duals[name] * magnitudes[translation.compiled.rows[name]] > OPTIMAL_GAP * size
             if miss(constraint, _TOLERANCE, steps, priced):
                 is_broken = miss(constraint, _TOLERANCE, steps)
                 finding = "breaks" if is_broken else "is held back by a wrong version of"

@@ -10,7 +10,7 @@ import numpy as np
 from .._declaration.declaration import Declaration
 from .._outage.evaluation import Outages
 from .._outage.logarithms import log_sum_exp, saturating_exp
-from .._solvers.conic.expressions import EQUALITY, assign, cone_margin, dense, is_comparison, sides
+from .._solvers.conic.expressions import EQUALITY, assign, cone_margin, dense, holding, is_comparison, sides, value_of
 from .._validation import Floats
 
 
@@ -49,14 +49,14 @@ def margins(constraint: cp.Constraint) -> Margins:
     """The variables must hold their values, here and below."""
     if not is_comparison(constraint):
         return Margins(cone_margin(constraint), np.zeros(()))
-    left, right = (dense(side.value) for side in sides(constraint))
+    left, right = (value_of(side) for side in sides(constraint))
     return Margins(np.where(left == right, 0.0, right - left), np.minimum(np.abs(left), np.abs(right)))
 
 
 def cost(declaration: Declaration) -> float:
     """The objective as it is written, with its sign turned if it is maximised. Of several outages, the worst."""
     assert declaration.objective is not None
-    values = dense(declaration.objective.value)
+    values = value_of(declaration.objective)
     return float((values if declaration.sense == "minimize" else -values).max())
 
 
@@ -82,10 +82,9 @@ def neighbouring_values(item: Any, read: Callable[[], Any], steps: Sequence[Sett
     """What `read` gives when each entry of a variable in `item` moves by its step: (entries, up or down, ...)."""
     found, used = [], {id(variable) for variable in item.variables()}
     for variable, step in (setting for setting in steps if id(setting.variable) in used):
-        kept = variable.value_sparse if variable.attributes["sparsity"] else variable.value
-        value = dense(kept)
+        value = value_of(variable)
         is_symmetric = value.ndim == 2 and np.array_equal(value, value.T)
-        try:
+        with holding([(variable, value)]):
             for index in np.ndindex(value.shape):
                 move = np.zeros(value.shape)
                 move[index] = move[index[::-1] if is_symmetric else index] = dense(step)[index]
@@ -94,8 +93,6 @@ def neighbouring_values(item: Any, read: Callable[[], Any], steps: Sequence[Sett
                     assign(variable, moved)
                     pair.append(read())
                 found.append(pair)
-        finally:
-            assign(variable, kept)
     return np.array(found or [[read(), read()]], float)
 
 

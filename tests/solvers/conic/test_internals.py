@@ -139,7 +139,7 @@ def test_substitution_copies_only_what_changes():
 )
 def test_a_cones_margin_is_negative_where_a_solver_finds_the_point_outside(cone):
     x, seen = cp.Variable(3), set()
-    for point in np.exp(np.random.default_rng(1).normal(-0.3, 1, (8, 3))):
+    for point in np.exp(np.random.default_rng(1).normal([-0.5, -0.5, -0.2], 1, (16, 3))):
         is_inside = cp.Problem(cp.Minimize(cp.norm(x - point)), [cone(x)]).solve("CLARABEL") < 1e-6
         x.value = point
         assert (expressions.cone_margin(cone(x)) >= -1e-12).all() == is_inside

@@ -142,9 +142,17 @@ def holding(values: Iterable[tuple[cp.Variable, Any]]) -> Iterator[None]:
                 variable._value = value
 
 
+def value_of(expression: cp.Expression) -> Any:
+    """As a dense array. cvxpy's own `.value` warns of every variable that has a sparsity pattern."""
+    if isinstance(expression, cp.Constant | cp.Parameter | cp.Variable):
+        return dense(expression.value if expression.sparse_idx is None else expression.value_sparse)
+    sparse = {id(each): cp.Constant(value_of(each)) for each in expression.variables() if each.sparse_idx is not None}
+    return dense((substituted(expression, sparse) if sparse else expression).value)
+
+
 def cone_margin(cone: cp.Constraint) -> Any:
     """How far inside its cone a constraint is at the variables' values: negative outside, and 0 or more inside."""
-    values = [dense(part.value) for part in cone.args]
+    values = [value_of(part) for part in cone.args]
     # For these three cvxpy would solve a problem, less accurately than the margin must be known.
     if isinstance(cone, cp.ExpCone):
         x, y, z = values
