@@ -11,6 +11,7 @@ from ..program.implied_bounds import implied_bounds
 from ..proof.ranges import contending_ranges, log_allowances
 from ..task import Point, Task
 from .level_table import LevelRanges, LevelTable
+from .silence import must_send
 
 
 class Choice(NamedTuple):
@@ -34,9 +35,7 @@ class Region:
         low, high = implied_bounds(task.program) if best is None else contending_ranges(task, best)
         allowances = log_allowances(task, np.inf if best is None else best.value, high)
         levels = table.ranges(task.box_within(low, high), allowances)
-        for stream, column in enumerate(task.rate.columns):
-            if task.program.in_cones[column] and task.program.with_fixed(column[None], np.zeros(1)).has_broken_row:
-                levels.possible[table.nats[:, stream] == 0, stream] = False
+        levels.possible[(table.nats == 0) & must_send(task)] = False
         return cls(low, high, levels)
 
 

@@ -24,6 +24,7 @@ from .cut_choice import CutChoice
 from .enumeration import TABLE_GAP
 from .integer_choice import IntegerChoice
 from .level_table import level_table
+from .silence import SMALL_RATE, at_rates, pinched_rows
 
 _ROUNDS_WITHOUT_TIME = 40
 _PATIENCE = 12  # picks without a gain, where the chooser only estimates
@@ -74,7 +75,9 @@ def _continuous(task: Task, effort: Effort) -> Outcome | None:
     try:
         with suppress(UnboundedError, SolverError):
             if task.model.has_continuous_rates:
-                return optimize(task, Effort(effort.gap and OPTIMAL_GAP, now + (effort.deadline - now) / 4))
+                # The table's own proof does not need this one's, so it is made only where it is quick.
+                is_quick = not (task.program.cones.blocks or task.model.is_coupled) and effort.gap is not None
+                return optimize(task, Effort(OPTIMAL_GAP if is_quick else None, now + (effort.deadline - now) / 4))
     except Infeasible as failure:
         if failure.proven:
             raise
@@ -85,9 +88,8 @@ class _TableSearch:
     def __init__(self, task: Task, levels: Floats, deadline: float, relaxed: Outcome | None) -> None:
         self.task, self.deadline, self._levels = task, deadline, levels
         self.optimum: Optimum | None = None
-        self._seen: set[bytes] = set()
-        self._settled = np.inf
-        """A bound on the picks that have been solved."""
+        self._seen: dict[bytes, float] = {}
+        """The picks that have been solved, each with its own bound."""
         self._floor = -np.inf if relaxed is None else relaxed.bound
         nominal = task.box.clip(np.ones(len(task.model)), np.full(len(task.model), np.median(levels)))
         self._near = task.placed(0 * task.program.cost, *nominal) if relaxed is None else relaxed.point.x
@@ -105,14 +107,15 @@ class _TableSearch:
         """Solve the chooser's picks until none can gain. Returns a bound, which holds if the table `is_exact`."""
         chooser: Chooser = CutChoice(self.task, self._table.nats)
         excluded: list[Indices] = []
-        remaining, learnt, late_rounds, idle_rounds = self._floor, 0, 0, 0
+        settled, remaining = np.inf, self._floor  # bounds on the excluded picks, and on all others
+        learnt = late_rounds = vain_rounds = 0
         while True:
             ceiling = np.inf if self.optimum is None else cutoff(self.task, self.best, gap)
             seconds = self.deadline - time.monotonic()
             late_rounds += seconds <= 0
             if self.optimum is not None and (late_rounds or remaining >= ceiling):
                 break
-            if not self.is_exact and idle_rounds > _PATIENCE * (1 if self.optimum else 4):
+            if not self.is_exact and vain_rounds > _PATIENCE * (1 if self.optimum else 4):
                 return np.inf
             if late_rounds > _ROUNDS_WITHOUT_TIME:
                 raise SolverError("time ran out before any feasible choice of rates was found: raise time_limit")
@@ -139,34 +142,40 @@ class _TableSearch:
                 break
             if choice.indices.tobytes() in self._seen:
                 excluded.append(choice.indices)
+                settled = min(settled, max(choice.bound, self._seen[choice.indices.tobytes()]))
             else:
-                idle_rounds = 0 if self._solve(choice.indices, choice.bound) else idle_rounds + 1
-        return min(self._settled, remaining)
+                vain_rounds = 0 if self._solve(choice.indices) else vain_rounds + 1
+        return min(settled, remaining)
 
     def descend_from(self, x: Floats) -> bool:
         """Solve at the levels nearest to that point's rates. True if that gave a new best point."""
         indices = np.abs(self._levels[:, None] - self.task.rate.read(x)).argmin(axis=0)
-        return indices.tobytes() not in self._seen and self._solve(indices, -np.inf)
+        return indices.tobytes() not in self._seen and self._solve(indices)
 
-    def _solve(self, indices: Indices, bound: float) -> bool:
-        """`bound` is the chooser's for this pick. True if it is the best so far."""
+    def _solve(self, indices: Indices) -> bool:
+        """True if this pick is the best so far."""
         task, nats = self.task, self._levels[indices]
-        self._seen.add(indices.tobytes())
-        leaf = task.with_rates(nats)
+        leaf, effort = at_rates(task, nats), Effort(OPTIMAL_GAP if self.is_exact else None, self.deadline)
         try:
-            outcome = optimize(leaf, Effort(OPTIMAL_GAP if self.is_exact else None, self.deadline))
+            if leaf.program.has_broken_row:
+                raise Infeasible
+            outcome = optimize(leaf, effort)
         except Unattained as failure:
             raise UnboundedError(str(failure)) from None  # its limit is that of one choice alone
         except (Infeasible, SolverError) as failure:
-            self._settled = min(self._settled, np.inf if isinstance(failure, Infeasible) else bound)
+            self._seen[indices.tobytes()] = np.inf if isinstance(failure, Infeasible) else -np.inf
             if isinstance(failure, Infeasible) and failure.closest is not None:
                 self._lessons.append(self._lesson(task.least_excess(), self._placed(failure.closest, nats), True))
             else:
                 self._lessons += self._nearest(nats)
             return False
-        self._settled, point = min(self._settled, outcome.bound), self._placed(outcome.point, nats)
+        self._seen[indices.tobytes()], point = outcome.bound, self._placed(outcome.point, nats)
         if point.value > -np.inf:
-            self._lessons.append(self._lesson(task, point))
+            priced = outcome.point
+            if pinched_rows(task, nats).any():
+                with suppress(Infeasible, SolverError):
+                    priced = optimize(at_rates(task, nats, SMALL_RATE), effort).point
+            self._lessons.append(self._lesson(task, self._placed(priced, nats)))
         if self.optimum is not None and point.value >= self.best.value:
             return False
         self.optimum, self._near = Optimum(leaf, outcome, indices), point.x

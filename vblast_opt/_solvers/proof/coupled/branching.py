@@ -106,7 +106,14 @@ class BoxSearch:
         order = np.argsort(points[:, -1])
         cuts = order[np.unique(np.linspace(0, len(order) // 2, _CUT_POINTS).astype(int))]
         self._polyhedron.separate(points[cuts], solved.multipliers[:, : relaxation.limits.shape[1]].sum(axis=0))
-        self._seek_better(axes, points, points[:, -1] + 2 * errors * span[is_open], top)
+        estimates = points[:, -1] + 2 * errors * span[is_open]
+        if self._levels is not None:
+            # Where only the table keeps an answer from being better, its rates must be split whatever the errors.
+            choices = (axes.high - axes.low)[:, task.rate.columns]
+            between = np.flatnonzero((estimates < top) & choices.any(axis=1))
+            scores[between, task.rate.columns[choices[between].argmax(axis=1)]] = scores[between].max(axis=1) * 2
+            estimates[between] = np.inf
+        self._seek_better(axes, points, estimates, top)
 
         # The bound's plane passes the cutoff this far from the corner at which it is least.
         with np.errstate(divide="ignore"):
