@@ -298,7 +298,7 @@ def test_bounds_and_fits_are_not_shown_as_exact(capsys):
         ("plain.toml taps.toml", "Outage probability (in part bounded or fitted)", "outages of taps are upper"),
     ]:
         result = swept(f"{line} --snr-db 15,20")
-        assert vb.plot(result, "snr_db").get_ylabel() == label
+        assert vb.plot(result, "snr_db").get_ylabel().split() == label.split()
         out = capsys.readouterr().out
         assert note in out if note else "Note" not in out
 

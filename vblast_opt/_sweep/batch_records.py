@@ -7,7 +7,6 @@ import numpy as np
 
 from .._link.parts import parts_of
 from .._outage.choice import outage_model
-from .._solvers.batched.standard.batch import log_sum
 from .._solvers.task import OPTIMAL_GAP
 from .._validation import Floats
 from .records import ROWS, STATUSES, Records, flattened, units_of
@@ -17,6 +16,8 @@ from .template import Template
 class Answers(Protocol):
     @property
     def log_hazards(self) -> Floats: ...
+    @property
+    def log_sum(self) -> Floats: ...
     @property
     def power_elasticity(self) -> Floats: ...
     @property
@@ -28,11 +29,11 @@ class Answers(Protocol):
 def allocation_values(template: Template, alpha: Floats, nats: Floats, answers: Answers) -> dict[str, Floats]:
     """All that follows from the allocations alone."""
     declaration, units = template.declaration, parts_of(template.declaration.link).units
-    model, log_total = declaration.outage_model, _log_total(answers.log_hazards)
+    model, log_total = declaration.outage_model, answers.log_sum
     log_outage = log_exact = model.system_scale.log_outage(log_total)
     if declaration.model != "exact":
         exact = template.shifted(outage_model(declaration.link, "exact"))
-        log_exact = exact.system_scale.log_outage(_log_total(exact.log_hazards(alpha.T, nats.T).T))
+        log_exact = exact.system_scale.log_outage(np.logaddexp.reduce(exact.log_hazards(alpha.T, nats.T), axis=1))
     outage, hazards = np.exp(log_outage), np.exp(answers.log_hazards)
     elasticity = np.where(log_total > -np.inf, np.exp(model.system_scale.log_derivative(log_total) - log_outage), 0.0)
     values = {
@@ -52,7 +53,7 @@ def allocation_values(template: Template, alpha: Floats, nats: Floats, answers: 
 
 
 def batch_records(template: Template, values: dict[str, Floats], named: Mapping[str, Mapping[str, Floats]]) -> Records:
-    """`named` holds the multipliers, the effects and the variables, each by name and with the points along a last axis."""
+    """`named` holds the multipliers, effects and variables, each by name and with the points along a last axis."""
     labels = {}
     for name, arrays in named.items():
         if entries := flattened(arrays, trailing=1):
@@ -60,8 +61,3 @@ def batch_records(template: Template, values: dict[str, Floats], named: Mapping[
     unproven = "feasible" if template.declaration.rate_table else "locally_optimal"
     status = np.where(values["gap"] <= OPTIMAL_GAP, STATUSES.index("optimal"), STATUSES.index(unproven)).astype(np.int8)
     return Records(template.index, status, "batched", values, labels, "", units_of(template.declaration))
-
-
-def _log_total(log_hazards: Floats) -> Floats:
-    log_total = log_sum(log_hazards)[0]
-    return np.where(np.isnan(log_total), log_hazards[0], log_total)  # where every stream is silent

@@ -1,12 +1,15 @@
 """Choosing how a block of points is solved at once. Whatever is not answered here is left to `Problem.solve`."""
 
+import functools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._errors import InputError
 from .._outage.model import SweptModel
 from .._outage.separable import SeparableModel
+from .._solvers.program.cones import Flags
 from .._validation import Floats
 from .._warnings import held_warnings
 from .anchors import Anchors
@@ -17,13 +20,15 @@ from .program import NotBatchable, Program
 from .records import STATUSES, Records, unsolved
 from .refitting import refitted
 from .standard_route import is_for_standard_engine, standard_records
+from .table_route import table_records
 from .template import Template
-from .variant_route import VariantAnswers
+from .variant_route import variant_records
 
 BLOCK_ENTRIES = 2**19
 """Streams × points in one block, which is what a worker takes at a time."""
 
 _FEWEST = 8  # points, below which the anchors would be most of a variant's block
+_UNPROVEN = [STATUSES.index("locally_optimal"), STATUSES.index("feasible")]
 
 
 def solve_block(plan: Plan, block: Block) -> Iterator[Records]:
@@ -46,33 +51,59 @@ def solve_block(plan: Plan, block: Block) -> Iterator[Records]:
 
 def solve_template(plan: Plan, template: Template, axes: Sequence[Floats]) -> Iterator[Records]:
     """`axes` hold the values along each side of the box that the points fill."""
-    declaration, is_forced = template.declaration, plan.engine == "batched"
-    left = np.ones(len(template), bool)
-
-    def accepted(candidates: Iterator[Records]) -> Iterator[Records]:
-        for found in candidates:
-            records = found.points((found.status == STATUSES.index("optimal")) | (not plan.prove))
-            left[np.searchsorted(template.index, records.index)] = False
-            if len(records.index):
-                yield records
-
-    if is_for_standard_engine(declaration, np.inf if is_forced else len(template)):
-        yield from accepted(refitted(template, standard_records))
-        if not (plan.prove and declaration.is_joint):
-            return
-    is_provable = isinstance(declaration.outage_model, SeparableModel)
-    if left.sum() < (1 if is_forced else _FEWEST) or (plan.prove and not is_provable) or declaration.rate_table:
-        return
+    is_forced, left = plan.engine == "batched", np.ones(len(template), bool)
     try:
-        with held_warnings():
-            program = Program(template, plan.solve_options["solver"])
-            found = follow(anchors := Anchors(plan, program), axes)
+        for found in _candidates(plan, template, axes, left):
+            records = found.points(~np.isin(found.status, _UNPROVEN)) if plan.prove else found
+            if len(records.index):
+                left[template.places_of(records.index)] = False
+                yield records
     except NotBatchable as obstacle:
         if is_forced:
-            yield unsolved(
-                template.index[left], "invalid", "batched", f"the batched engine cannot take this problem: {obstacle}"
-            )
+            reason = f"the batched engine cannot take this problem: {obstacle}"
+            yield unsolved(template.index[left], "invalid", "batched", reason)
+
+
+def _candidates(plan: Plan, template: Template, axes: Sequence[Floats], left: Flags) -> Iterator[Records]:
+    """The caller keeps `left` up to date with the points whose records it has not accepted."""
+    declaration, is_forced = template.declaration, plan.engine == "batched"
+    if is_for_standard_engine(declaration, np.inf if is_forced else len(template)):
+        yield from refitted(template, standard_records)
+        if not (plan.prove and declaration.is_joint):
+            return
+    if left.sum() < (1 if is_forced else _FEWEST):
         return
+    if plan.prove and not (declaration.rate_table or isinstance(declaration.outage_model, SeparableModel)):
+        raise NotBatchable("it proves only zero-forcing with a perfect estimate and ideal codes")
+    with held_warnings():
+        program = Program(template, plan.solve_options["solver"])
+    anchors = Anchors(plan, program)
+    if declaration.rate_table:
+        sound = template.points(program.is_sound)
+        yield from _with_continuous(plan, template, axes, refitted(sound, functools.partial(table_records, program)))
+        with held_warnings():
+            anchors.rule_out(np.flatnonzero(left))
+    else:
+        with held_warnings():
+            found = follow(anchors, axes)
+        wanted = template.points(left & found.passed)
+        yield from refitted(wanted, functools.partial(variant_records, program, found, plan.prove))
     yield from anchors.records
-    answers = VariantAnswers(program, found, plan.prove)
-    yield from accepted(refitted(template.points(left & found.passed), answers.records))
+
+
+def _with_continuous(
+    plan: Plan, template: Template, axes: Sequence[Floats], chosen: Iterator[Records]
+) -> Iterator[Records]:
+    """Add what continuous rates would reach. BLER curves say nothing of those."""
+    declaration, objective = template.declaration, None
+    for records in chosen:
+        if declaration.curves is None:
+            if objective is None:
+                relaxed = replace(template, declaration=replace(declaration, rate_table=None))
+                objective = np.full(len(template), np.nan)
+                for part in solve_template(replace(plan, engine="batched", prove=False), relaxed, axes):
+                    objective[template.places_of(part.index)] = part.values.get("objective", np.nan)
+            records = replace(
+                records, values={**records.values, "continuous_objective": objective[template.places_of(records.index)]}
+            )
+        yield records

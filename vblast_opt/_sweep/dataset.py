@@ -158,7 +158,7 @@ class Gathering:
         arrays |= {"active": arrays["rate"] > 0, "ber": arrays["outage"] / 2, "notes": self._notes}
         if "throughput" not in grid:  # which 0.1.0 let a function's keyword be
             success = -np.expm1(np.minimum(arrays["log_outage"], 0.0))
-            arrays["throughput"] = arrays["rate"].sum(axis=0, where=arrays["active"]) * success
+            arrays["throughput"] = np.fmax(arrays["rate"], 0.0).sum(axis=0) * success
         if (order := arrays.get("decoding_order")) is not None:  # a link with no order is decoded by number
             np.copyto(order, coordinates["stream"][:, None], where=np.isnan(order) & ~np.isnan(arrays["rate"]))
         arrays["status"] = np.array(STATUSES, object)[self.status]

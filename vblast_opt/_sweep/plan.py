@@ -87,7 +87,7 @@ class Plan:
                     other = self._roomy_link(first | {name: value})
                     if name == "tx" and self.subject.has_fixed_size:
                         self.subject.declare(other, **arguments)
-                elif is_known:
+                elif is_known and not (name in self.grid.inner and value == first[name]):
                     self.subject.declare(link, **arguments | {name: value})
 
     def _roomy_link(self, point: dict[str, Any]) -> Link:

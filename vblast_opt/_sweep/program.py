@@ -16,6 +16,7 @@ from .._solvers.batched.variants.tasks import Layout, TaskBatch, TaskNumbers
 from .._solvers.conic.batch_values import batch_value, has_hidden
 from .._solvers.conic.expressions import assign, nodes, sides, substituted, unspread
 from .._validation import Floats
+from .records import as_run
 from .template import Template, signed_parameter
 
 _ROUNDING = 1e-15  # of a number of the task, per unit of the terms that make it up
@@ -57,6 +58,11 @@ class Program:
                 numbers.log_bounds[rows] = self.translation.scale_of(bound.term).log_sum(numbers.log_bounds[rows])
         entries = (np.nan_to_num(numbers.matrix) != 0).any(axis=-1)
         self.batch = TaskBatch(Layout(task, entries), numbers, *template.shifts)
+
+    def batch_of(self, template: Template) -> TaskBatch:
+        """Of some of the points, on the outage model of that template's link."""
+        places = as_run(self.template.places_of(template.index))
+        return self.batch.points(places).with_model(template.declaration.outage_model)
 
     def translation_at(self, place: int) -> Translation:
         """It holds only until the next one is made."""

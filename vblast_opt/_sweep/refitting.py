@@ -25,7 +25,7 @@ def refitted(template: Template, solve: Callable[[Template], Iterator[Records]])
     for _ in range(MOST_REFITS + 1):
         groups, waiting = waiting, defaultdict(list)
         for fit, indices in groups.items():
-            group = template.points(np.searchsorted(template.index, np.sort(np.concatenate(indices))))
+            group = template.points(template.places_of(np.sort(np.concatenate(indices))))
             for records in solve(replace(group, declaration=replace(group.declaration, link=links[fit]))):
                 wanted = fit_levels(links[fit], records.values["stream_outage"].T)
                 rows, row_of_point = np.unique(wanted, axis=0, return_inverse=True)

@@ -70,7 +70,7 @@ def subject_of(declare: Any, link: Link | None) -> Subject:
     if not callable(declare):
         advice = ": give its .problem" if isinstance(declare, Solution) else ""
         raise InputError(
-            f"sweep takes a Problem, or a function from a link to one such as vb.apa, not {type(declare).__name__}{advice}"
+            f"sweep takes a Problem, or a function that makes one such as vb.apa, not {type(declare).__name__}{advice}"
         )
     if link is None:
         raise InputError("to sweep a function, give the link that it is to be called with: sweep(vb.apa, link, ...)")

@@ -18,6 +18,7 @@ from .._solvers.conic.batch_values import batch_value
 from .._validation import Floats
 from .grid import SNR_FIELDS, Block
 from .plan import Plan
+from .records import as_run
 
 TOTALS = ("total_rate", "max_outage", "total_power")
 
@@ -70,6 +71,10 @@ class Template:
     def points(self, which: Any) -> "Template":
         parameters = [(parameter, column[which]) for parameter, column in self.parameters]
         return Template(self.declaration, self.index[which], self.snr_db[which], self.gap_db[which], parameters)
+
+    def places_of(self, index: NDArray[np.int64]) -> NDArray[np.intp]:
+        """Where the points of these numbers stand."""
+        return index - self.index[0] if isinstance(as_run(self.index), slice) else np.searchsorted(self.index, index)
 
     @property
     def shifts(self) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
 """Any problem through the batched engine for variants, with every answer held against what the user wrote."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -13,7 +12,7 @@ from .._outage.separable import SeparableModel
 from .._results.sensitivity import stated_multipliers
 from .._solvers.batched.variants.check import KktPoints, kkt_points
 from .._solvers.batched.variants.proof import global_bounds
-from .._solvers.batched.variants.tasks import Layout, TaskBatch, at_points, put_points
+from .._solvers.batched.variants.tasks import TaskBatch, at_points
 from .._solvers.conic.batch_values import batch_value
 from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, sides
 from .._solvers.program.cones import Flags
@@ -28,35 +27,40 @@ _AT_ONCE = 16384  # points in one record, whose arrays then stay in the processo
 _NUDGE = 1e-3  # by which the variables are moved to find the size of the terms that cancel in a constraint
 
 
-class VariantAnswers:
-    """The KKT points of a program's template. With `branch`, joint ones get the whole proof."""
+def variant_records(program: Program, found: KktPoints, branch: bool, template: Template) -> Iterator[Records]:
+    """Of those of the template's points that pass their check. With `branch`, joint ones get the whole proof.
 
-    def __init__(self, program: Program, found: KktPoints, branch: bool) -> None:
-        self._program, self._found, self._branch = program, found, branch
-
-    def records(self, template: Template) -> Iterator[Records]:
-        """Of those of its points that pass their check and the audit. Its link may be fitted otherwise."""
-        program, model = self._program, template.declaration.outage_model
-        places, batch = np.searchsorted(program.template.index, template.index), program.batch
-        if model is not batch.layout.task.model:
-            batch = replace(batch, layout=Layout(replace(batch.layout.task, model=model), batch.layout.entries))
-            put_points(self._found, places, kkt_points(batch.points(places), at_points(self._found.iterates, places)))
-        passed = np.flatnonzero(self._found.passed[places])
-        for start in range(0, len(passed), _AT_ONCE):
-            some = passed[start : start + _AT_ONCE]
-            chosen = as_run(places[some])
-            part, points = batch.points(chosen), KktPoints._make(field[..., chosen] for field in self._found)
-            if batch.layout.task.is_joint and isinstance(model, SeparableModel):
-                points = points._replace(bound=global_bounds(part, points, self._branch))
-            with np.errstate(all="ignore"):
-                records = audited_records(template.points(some), program.translation, part, points)
-            if len(records.index):
-                yield records
+    `found` is for all the program's points. Where the template's link is fitted otherwise, it gives the starts.
+    """
+    for start in range(0, len(template), _AT_ONCE):
+        part = template.points(slice(start, start + _AT_ONCE))
+        batch, places = program.batch_of(part), as_run(program.template.places_of(part.index))
+        points = KktPoints._make(field[..., places] for field in found)
+        if batch.layout is not program.batch.layout:
+            points = kkt_points(batch, points.iterates)
+            if not (passed := np.flatnonzero(points.passed)).size:
+                continue
+            part, batch, points = part.points(passed), batch.points(passed), at_points(points, passed)
+        if batch.layout.task.is_joint and isinstance(batch.model, SeparableModel):
+            points = points._replace(bound=global_bounds(batch, points, branch))
+        yield from audited_records(part, program.translation, batch, points, {})
 
 
-def audited_records(template: Template, translation: Translation, batch: TaskBatch, points: KktPoints) -> Records:
+def audited_records(
+    template: Template, translation: Translation, batch: TaskBatch, points: KktPoints, known: dict[str, Floats]
+) -> Iterator[Records]:
+    """Of the points that the user's own terms bear out, if any. `known` are values that are already in their units."""
+    with np.errstate(all="ignore"):
+        records = _records(template, translation, batch, points, known)
+    if len(records.index):
+        yield records
+
+
+def _records(
+    template: Template, translation: Translation, batch: TaskBatch, points: KktPoints, known: dict[str, Floats]
+) -> Records:
     declaration, layout, compiled = template.declaration, batch.layout, translation.compiled
-    values = allocation_values(template, *batch.allocation(points.x), points)
+    values = allocation_values(template, *batch.allocation(points.x), points) | known
     values["objective"], values["gap"] = translation.user_objective(points.value), _gap(translation, points)
     own = translation.convex.variables
     variables = (
@@ -70,7 +74,7 @@ def audited_records(template: Template, translation: Translation, batch: TaskBat
         if isinstance(leaf := getattr(declaration, name), cp.Variable):
             given[id(leaf)] = values[name].T
     saturates = declaration.outage_model.system_scale.saturates
-    hazard_sum = np.exp(points.log_hazards).sum(axis=0)
+    hazard_sum = np.exp(points.log_sum)
     given[id(declaration.log_success)] = -hazard_sum if saturates else np.log1p(-hazard_sum)
     limits, holds = _audit(template, translation, given, points.value)
 
@@ -102,7 +106,7 @@ def _linear_map(function: Any, columns: Floats) -> list[Floats]:
 def _audit(
     template: Template, translation: Translation, given: dict[int, Floats], value: Floats
 ) -> tuple[dict[str, Floats], Flags]:
-    """What each comparison is measured against, and where the user's own constraints and objective bear the answer out."""
+    """What each comparison is measured against, and where the user's own terms bear the answer out."""
     declaration, limits = template.declaration, {}
     holds = np.ones(len(template), bool)
     for name, constraint in declaration.constraints.items():

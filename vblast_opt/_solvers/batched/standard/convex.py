@@ -31,7 +31,11 @@ class PowerEquations:
     def start(self) -> Floats:
         batch = self._batch
         if batch.goal == "outage":
-            return batch.evenly(-batch.count * np.log(batch.total_power / batch.count)).copy()
+            # At the mean of the marginals that an even split has, if the hazards were their leading monomials.
+            order, even = batch.streams.diversity[:, None], -np.log(batch.total_power / batch.count)
+            marginal = order * (self._at_unit_power + even) + (batch.streams.log_coefficient[:, None] + np.log(order))
+            state = (marginal.max(axis=0) - marginal) / (order + 1)
+            return state + (log_sum(-state)[0] - np.log(batch.total_power))
         return batch.streams.monomial_threshold(batch.log_bound - np.log(batch.count)) - self._at_unit_power
 
     def linearise(self, state: Floats) -> Linearised:

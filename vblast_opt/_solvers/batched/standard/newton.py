@@ -16,6 +16,7 @@ from .batch import dot
 _SETTLED = 1e-6  # Newton's last step squares this
 _ROOT_MISS = 1e-8  # likewise, and the inner roots must be closer than the outer
 _NEWTON_STEPS = 14
+_LONG_BATCH, _STRIDE, _CLOSE = 2048, 16, 0.5  # states further apart than the last are no neighbours
 
 
 class Linearised(NamedTuple):
@@ -40,7 +41,7 @@ class Equations(Protocol):
 
 def solve_for_price(equations: Equations) -> Floats:
     """The streams' states at the optimum."""
-    state = equations.start()
+    state = _start(equations)
     result, left = state, np.arange(state.shape[1])
     unsettled = np.ones(len(left), bool)
     for _ in range(_NEWTON_STEPS):
@@ -61,6 +62,17 @@ def solve_for_price(equations: Equations) -> Floats:
     result[:, left] = state
     result[:, left[unsettled]] = solve_within_brackets(equations.points(unsettled))
     return result
+
+
+def _start(equations: Equations) -> Floats:
+    """A long batch is mostly runs of close neighbours, so a few of its answers give the rest a better start."""
+    state = equations.start()
+    if state.shape[1] > _LONG_BATCH:
+        coarse = solve_for_price(equations.points(slice(None, None, _STRIDE)))
+        rise = np.diff(coarse)
+        between = (coarse[:, :-1, None] + rise[..., None] * (np.arange(_STRIDE) / _STRIDE)).reshape(len(state), -1)
+        np.copyto(state[:, : between.shape[1]], between, where=np.repeat(np.abs(rise).max(axis=0) < _CLOSE, _STRIDE))
+    return state
 
 
 def solve_within_brackets(equations: Equations) -> Floats:

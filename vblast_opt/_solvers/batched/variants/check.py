@@ -7,9 +7,10 @@ import numpy as np
 from ...._validation import Floats
 from ...program.cones import Flags
 from ...task import Point
-from .equations import TIGHT, KktEquations
+from ..standard.batch import log_sum
+from .equations import KktEquations
 from .newton import newton
-from .tasks import Iterates, TaskBatch, at_points, put_points
+from .tasks import TIGHT, Iterates, TaskBatch, at_points, put_points
 
 _STATIONARY = 1e-8
 _SETTLED = (3e-5, 1e-9)  # most answers pass after a step from the first; the others go on to the second
@@ -31,6 +32,7 @@ class KktPoints(NamedTuple):
     """Of the program's rows, as in `Point`."""
     residuals: Floats
     """Relative, with a row each for feasibility, stationarity and complementarity."""
+    log_sum: Floats
     log_hazards: Floats
     power_elasticity: Floats
     """−d ln S / d ln α for each stream, where S is the sum of all hazards. `rate_elasticity` is d ln S / d ln R."""
@@ -46,7 +48,14 @@ class KktPoints(NamedTuple):
         iterates = (blank(layout.width), blank(layout.outage.stop), np.zeros((layout.width, len(batch)), np.int8))
         per_stream = (blank(streams) for _ in range(3))
         return cls(
-            *iterates, np.zeros(len(batch), bool), blank(), blank(), blank(len(layout.entries)), blank(3), *per_stream
+            *iterates,
+            np.zeros(len(batch), bool),
+            blank(),
+            blank(),
+            blank(len(layout.entries)),
+            blank(3),
+            blank(),
+            *per_stream,
         )
 
     @property
@@ -57,7 +66,7 @@ class KktPoints(NamedTuple):
 def start_from(batch: TaskBatch, point: Point) -> Iterates:
     """The answer of the solvers at the one point of a batch."""
     layout = batch.layout
-    cones = [abs(point.duals[rows[-1 if block.kind == "power" else 0]]) for block, rows in layout.cones]
+    cones = [cone.multiplier(point.duals) for cone in layout.cones]
     multipliers = np.concatenate([point.duals[layout.linear_rows], cones, point.outage_duals])[:, None]
     x = np.append(point.x, [point.value] * layout.has_worst)[:, None]
     return Iterates(x, np.where(layout.is_objective, 1.0, multipliers), np.zeros(x.shape, np.int8))
@@ -97,11 +106,11 @@ def checked(batch: TaskBatch, iterates: Iterates) -> KktPoints:
     loss = slackness + 2 * (np.abs(equations.residual) * ~equations.held).sum(axis=0) + _ROUNDING * equations.unit
     bound = equations.value - 2 * loss if layout.is_convex else np.full(len(batch), -np.inf)
     derivatives, log_hazards = equations.derivatives, equations.derivatives.log_hazard.T
-    parts = np.exp(log_hazards - log_hazards.max(axis=0))
-    parts = np.nan_to_num(parts / parts.sum(axis=0))
+    log_total, parts = log_sum(log_hazards)
+    log_total[is_silent := np.isnan(log_total)], parts[:, is_silent] = -np.inf, 0.0
     by_power = -np.einsum("ip,pij->jp", parts, derivatives.by_power) * (equations.power > 0)
     solved = (iterates.x, equations.multipliers, iterates.sides, passed, equations.value, bound, _duals(equations))
-    return KktPoints(*solved, residuals, log_hazards, by_power, parts * derivatives.by_rate.T)
+    return KktPoints(*solved, residuals, log_total, log_hazards, by_power, parts * derivatives.by_rate.T)
 
 
 def _has_unique_multipliers(equations: KktEquations, tight: Flags) -> Flags:
@@ -126,8 +135,8 @@ def _duals(equations: KktEquations) -> Floats:
     batch, layout = equations.batch, equations.batch.layout
     duals, first = np.zeros(equations.slack.shape), len(layout.linear_rows)
     duals[layout.linear_rows] = equations.multipliers[:first]
-    for place, (cone, (_, rows)) in enumerate(zip(equations.cones, layout.cones, strict=True), first):
-        duals[rows] = -equations.multipliers[place] * cone.gradient.T
+    for place, (cone, smooth) in enumerate(zip(equations.cones, layout.cones, strict=True), first):
+        duals[smooth.block.rows] = -equations.multipliers[place] * cone.gradient.T
     ends, from_below, from_above = batch.bound_ends()
     prices = equations.residual * (equations.held & ~equations.barred) / equations.scale
     for column in np.flatnonzero(prices.any(axis=1)):

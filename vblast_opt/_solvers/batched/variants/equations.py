@@ -7,12 +7,10 @@ units nor a stream that is weaker by many orders changes anything.
 import numpy as np
 
 from ...._validation import Floats
-from ...program.cone_functions import ConeFunction, cone_function
+from ...program.cone_functions import ConeFunction
 from ...program.cones import Flags
 from .tasks import Bounds, Iterates, TaskBatch, times
 
-TIGHT = 1e-9
-"""The relative miss within which a row holds with equality."""
 _UNPRICED = 1e-6  # the part of the largest term against which a variable that bears no price is measured
 _STEEPEST_ENTRY = 600.0  # ln of a silent stream's slope, which keeps it silent and does not overflow
 _TINY = np.finfo(float).tiny
@@ -40,6 +38,8 @@ class KktEquations:
         self.residual = cost + np.einsum("ip,ijp->jp", self.multipliers, self.jacobian)
         """The Lagrangian's gradient, without the bounds on single variables."""
         gross = np.abs(cost) + np.einsum("ip,ijp->jp", np.abs(self.multipliers), np.abs(self.jacobian))
+        if layout.task.model.is_coupled:  # a power that helps one stream harms others, and the two may cancel
+            gross[layout.stream_columns] += np.einsum("ip,ikp->kp", self._weights, np.abs(self._slopes))
         self.held = (
             self.barred | ((x <= bounds.low) & (self.residual >= 0)) | ((x >= bounds.high) & (self.residual <= 0))
         )
@@ -69,12 +69,13 @@ class KktEquations:
 
     def _add_program_rows(self) -> None:
         layout, matrix = self.batch.layout, self.batch.numbers.matrix
-        rows, scale = layout.linear_rows, self.scale[: layout.variables]
-        self.values[: len(rows)], self.magnitudes[: len(rows)] = -self.slack[rows], self.sizes[rows]
-        np.multiply(matrix[rows], scale, out=self.jacobian[: len(rows), : layout.variables])
+        linear, scale = layout.linear_rows, self.scale[: layout.variables]
+        self.values[: len(linear)], self.magnitudes[: len(linear)] = -self.slack[linear], self.sizes[linear]
+        np.multiply(matrix[linear], scale, out=self.jacobian[: len(linear), : layout.variables])
         self.cones: list[ConeFunction] = []
-        for place, (block, rows) in enumerate(layout.cones, len(layout.linear_rows)):
-            self.cones.append(cone := cone_function(block, self.slack[rows].T))
+        for place, smooth in enumerate(layout.cones, len(layout.linear_rows)):
+            self.cones.append(cone := smooth.function(self.slack))
+            rows = smooth.block.rows
             self.values[place], self.magnitudes[place] = cone.value, (np.abs(cone.gradient.T) * self.sizes[rows]).sum(0)
             self.jacobian[place, : layout.variables] = -times(matrix[rows].swapaxes(0, 1), cone.gradient.T) * scale
 
@@ -84,9 +85,9 @@ class KktEquations:
         self.derivatives = derivatives = self.batch.model.derivatives(self.power.T, self.nats.T)
         masked = np.where(rows.masks[..., None], derivatives.log_hazard.T, -np.inf)
         peak = np.maximum(masked.max(axis=1), -1 / _TINY)
-        self.parts = np.exp(masked - peak[:, None])
-        total = self.parts.sum(axis=1)
-        self.parts /= np.maximum(total, 1.0)[:, None]
+        parts = np.exp(masked - peak[:, None])
+        total = parts.sum(axis=1)
+        parts /= np.maximum(total, 1.0)[:, None]
         log_sums, jacobian = peak + np.log(total), self.jacobian[layout.outage]
 
         self.levels = numbers.log_bounds + np.zeros(log_sums.shape)
@@ -110,7 +111,8 @@ class KktEquations:
                 self._slopes[:, :count] *= np.where(self.power > 0, 1.0, self.scale[task.power.columns])
         if task.rate.free:
             self._slopes[np.arange(count), np.arange(-count, 0)] = derivatives.by_rate.T
-        jacobian[:, layout.stream_columns] = np.einsum("rip,ikp->rkp", self.parts, self._slopes)
+        jacobian[:, layout.stream_columns] = np.einsum("rip,ikp->rkp", parts, self._slopes)
+        self._weights = np.einsum("rp,rip->ip", self.multipliers[layout.outage], parts)
         self.barred: Flags = np.zeros(self.x.shape, bool)
         if task.rate.free and (silent := (self.nats <= 0) & task.covered[:, None]).any():
             log_entry = self.batch.model.log_entry_slopes(self.power.T).T
@@ -129,14 +131,13 @@ class KktEquations:
         return np.where(layout.is_equality | (self.multipliers > 0), np.abs(relative), np.maximum(relative, 0.0))
 
     def hessian(self, is_near: Flags) -> Floats:
-        """Of the Lagrangian. Far from the answer an outage row counts as Σ H, which is more convex than its logarithm."""
+        """Of the Lagrangian. Far from the answer an outage row counts as Σ H, which is more convex than ln Σ H."""
         layout, count = self.batch.layout, len(self.power)
         task, columns = layout.task, layout.stream_columns
         multipliers, jacobian = self.multipliers[layout.outage], self.jacobian[layout.outage][:, columns]
-        weights = np.einsum("rp,rip->ip", multipliers, self.parts)
         free = slice(0 if task.power.free else count, 2 * count if task.rate.free else count)
-        block = np.einsum("ikp,ilp->klp", self._slopes * weights[:, None], self._slopes)
-        block += self.derivatives.curvature(weights.T)[:, free, free].transpose(1, 2, 0)
+        block = np.einsum("ikp,ilp->klp", self._slopes * self._weights[:, None], self._slopes)
+        block += self.derivatives.curvature(self._weights.T)[:, free, free].transpose(1, 2, 0)
         at_zero, each = self.x[columns] <= 0, np.arange(len(columns))
         jacobian *= ~at_zero
         block -= np.einsum("rkp,rlp->klp", jacobian * (multipliers * is_near)[:, None], jacobian)
@@ -146,9 +147,9 @@ class KktEquations:
         hessian[np.ix_(columns, columns)] = block
         for row in np.flatnonzero(layout.sum_columns >= 0):
             hessian[layout.sum_columns[row], layout.sum_columns[row]] += multipliers[row] * is_near
-        for place, (cone, (_, rows)) in enumerate(zip(self.cones, layout.cones, strict=True), len(layout.linear_rows)):
-            used = np.flatnonzero(layout.entries[rows].any(axis=0))
-            part = self.batch.numbers.matrix[np.ix_(rows, used)] * self.scale[used]
+        for place, (cone, smooth) in enumerate(zip(self.cones, layout.cones, strict=True), len(layout.linear_rows)):
+            used = np.flatnonzero(layout.entries[smooth.block.rows].any(axis=0))
+            part = self.batch.numbers.matrix[smooth.block.rows, used] * self.scale[used]
             curved = np.einsum("pab,bjp->ajp", cone.hessian, part) * self.multipliers[place]
             hessian[np.ix_(used, used)] += np.einsum("aip,ajp->ijp", part, curved)
         return hessian

@@ -6,10 +6,9 @@ A row binds while it has a price or is broken, and a variable is held at a bound
 import numpy as np
 
 from ...._validation import Floats
-from ...program.cone_functions import positive_entries
 from ...program.cones import Flags
-from .equations import TIGHT, KktEquations
-from .tasks import Bounds, Iterates, TaskBatch, at_points, put_points, times
+from .equations import KktEquations
+from .tasks import TIGHT, Bounds, Iterates, TaskBatch, at_points, put_points, times
 
 _MOST_STEPS = 30
 _NEAR = 0.1  # the relative residual within which the second derivatives of the logarithms are trusted
@@ -64,7 +63,7 @@ def _direction(equations: KktEquations, binding: Flags, is_near: Flags) -> tuple
     jacobian = equations.jacobian[rows] * free
     norms = np.abs(jacobian).max(axis=1)
     norms = np.where(norms > 0, norms, equations.magnitudes[rows] / np.sqrt(equations.unit))
-    factors = binding[rows] / norms
+    factors = np.where(binding[rows] & np.isfinite(1 / norms), 1 / norms, 0.0)  # a row may read 0 = 0
     jacobian *= factors[:, None]
     misses = equations.values[rows] * factors
 
@@ -126,8 +125,11 @@ def _shortened(equations: KktEquations, step: Floats) -> Floats:
         dying = np.tile(dying.all(axis=0) & ~dying.all(axis=(0, 1)), (2, 1))
         step[layout.stream_columns] = np.where(dying, -1.0, step[layout.stream_columns])
     if equations.cones:
-        rows = np.concatenate([rows[positive_entries(block)] for block, rows in layout.cones])
         moves = np.maximum(step * equations.scale, equations.bounds.low - equations.x)[: layout.variables]
-        used = times(batch.numbers.matrix[rows], moves) / equations.slack[rows]
-        step /= np.maximum(used.max(axis=0) / _MOST_FALL, 1.0)
+        spent = times(batch.numbers.matrix, moves)
+        used = [
+            cone.positive @ spent[cone.block.rows] / (cone.positive @ equations.slack[cone.block.rows])
+            for cone in layout.cones
+        ]
+        step /= np.maximum(np.vstack(used).max(axis=0) / _MOST_FALL, 1.0)
     return step

@@ -17,13 +17,15 @@ from ...program.cones import Flags, Indices
 from ...program.implied_bounds import implied_bounds
 from ...task import OPTIMAL_GAP
 from .check import KktPoints
-from .equations import TIGHT, KktEquations
+from .equations import KktEquations
 from .newton import newton
-from .tasks import Bounds, Iterates, TaskBatch, at_points, put_points
+from .tasks import TIGHT, Bounds, Iterates, TaskBatch, put_points
 
 _AIM = 0.9 * OPTIMAL_GAP
 _MOST_BOXES = 200  # for one point, beyond which `solve` is the quicker
 _SETTLED = 1e-2  # the multipliers' error is then about its square, and costs the bound the square of that
+# Where the bound is expected to hold to a part t of the way, the cut is a little short of t and the next pin beyond it.
+_CUT, _CUT_RANGE, _PIN = 0.8, (0.02, 0.8), 1.5
 _ANSWERED = 1e-3  # the most of its price that a variable outside the streams may leave over, to be charged for
 _ROUNDING = 1e-13  # of the bound, per unit of the terms in it
 
@@ -35,6 +37,7 @@ class _Boxes(NamedTuple):
     min_nats: Floats
     max_nats: Floats
     max_log_gain: Floats
+    cutoff: Floats
     is_cut: Flags
     pinned: Flags
     x: Floats
@@ -51,20 +54,23 @@ class _Bounded(NamedTuple):
     """Each stream's best response, with `nats`, and `gains` is what that saves."""
     nats: Floats
     gains: Floats
+    slopes: Floats
+    """Of each stream's cost by its rate, at the box's point."""
+    room: Floats
+    """How much the streams could gain before the bound fell below the cutoff."""
 
 
 def global_bounds(batch: TaskBatch, points: KktPoints, branch: bool) -> Floats:
     """A lower bound on each point's optimum: at its own multipliers, or with `branch` within the gap if it can be."""
     with np.errstate(all="ignore"):
-        boxes, value = _roots(batch, points), points.value
-        cutoff = value - _AIM * (1.0 if batch.layout.task.is_logarithmic else np.abs(value))
-        bound, used = value.copy(), np.zeros(len(batch), int)
+        boxes = _roots(batch, points)
+        bound, used = points.value.copy(), np.zeros(len(batch), int)
         inherited = np.full(len(batch), -np.inf)
         while len(boxes.owner):
             found = _bounded(batch, boxes)
             lower = np.fmax(found.bound, inherited)
             used += np.bincount(boxes.owner, minlength=len(batch))
-            is_open = (lower < cutoff[boxes.owner]) & (used[boxes.owner] < _MOST_BOXES) & branch
+            is_open = (lower < boxes.cutoff) & (used[boxes.owner] < _MOST_BOXES) & branch
             np.minimum.at(bound, boxes.owner[~is_open], lower[~is_open])
             kept = np.flatnonzero(is_open)
             if not len(kept):
@@ -101,7 +107,8 @@ def _roots(batch: TaskBatch, points: KktPoints) -> _Boxes:
     )
     sides = (low[task.power.columns], max_power, low[task.rate.columns], max_nats, log_gain)
     whole = (np.broadcast_to(side, shape) for side in sides)
-    return _Boxes(np.arange(len(batch)), *whole, *np.zeros((2, *shape), bool), *points.iterates)
+    cutoff = points.value - _AIM * (1.0 if task.is_logarithmic else np.abs(points.value))
+    return _Boxes(np.arange(len(batch)), *whole, cutoff, *np.zeros((2, *shape), bool), *points.iterates)
 
 
 def _separable(batch: TaskBatch) -> SeparableModel:
@@ -110,7 +117,7 @@ def _separable(batch: TaskBatch) -> SeparableModel:
 
 
 def _bounded(batch: TaskBatch, boxes: _Boxes) -> _Bounded:
-    found = _Bounded(np.empty(len(boxes.owner)), *np.empty((3, *boxes.pinned.shape)))
+    found = _Bounded(np.empty(len(boxes.owner)), *np.empty((4, *boxes.pinned.shape)), np.empty(len(boxes.owner)))
     for block in batch.points(boxes.owner).blocks():
         some = _Boxes(*(part[..., block] for part in boxes))
         put_points(found, block, _lagrangian_bound(batch.points(some.owner), some))
@@ -146,12 +153,13 @@ def _lagrangian_bound(batch: TaskBatch, boxes: _Boxes) -> _Bounded:
     loss += _ROUNDING * (at.unit + np.abs(least).sum(axis=0))
     loss[(left_over > _ANSWERED * at.weight[others]).any(axis=0)] = np.inf
     if task.minimizes_outage:
-        bound = (boxes.x[-1] if layout.has_worst else at.value) + np.log1p(-loss)
+        level = boxes.x[-1] if layout.has_worst else at.value
+        bound, room = level + np.log1p(-loss), -np.expm1(boxes.cutoff - level)
     else:
-        bound = at.value - loss
+        bound, room = at.value - loss, at.value - boxes.cutoff
     bound[np.isnan(bound)] = -np.inf
     bound[_is_empty(batch, boxes, bounds)] = np.inf
-    return _Bounded(bound, power, nats, gains)
+    return _Bounded(bound, power, nats, gains, (at.residual / at.scale)[task.rate.columns], room)
 
 
 def _is_empty(batch: TaskBatch, boxes: _Boxes, bounds: Bounds) -> Flags:
@@ -167,29 +175,46 @@ def _is_empty(batch: TaskBatch, boxes: _Boxes, bounds: Bounds) -> Flags:
 
 
 def _halves(batch: TaskBatch, boxes: _Boxes, found: _Bounded) -> _Boxes:
-    """Cut the rate of the stream that gains most, between its own rate and its response. The far half is priced anew."""
+    """Cut the rate of the stream that gains most, between its own and its response. The far half is priced anew."""
     task, each = batch.layout.task, np.arange(len(boxes.owner))
     own = np.minimum(np.maximum(boxes.x[task.rate.columns], boxes.min_nats), boxes.max_nats)
     stream = np.nan_to_num(found.gains, nan=-np.inf).argmax(axis=0)
-    own, wanted = own[stream, each], found.nats[stream, each]
-    cut = (own + wanted) / 2
+    own, wanted, gain, slope, *ends = (
+        part[stream, each] for part in (own, found.nats, found.gains, found.slopes, *boxes[3:5])
+    )
+    # A response at the box's edge shows a cost that is concave there. A parabola then tells how far the bound holds.
+    slope, room = slope * (wanted - own), np.maximum(found.room, 0.0)
+    holds_to = (slope + np.sqrt(slope**2 + 4 * (gain + slope) * room)) / (2 * (gain + slope))
+    is_concave = (own > 0) & (wanted > 0) & ((wanted == ends[0]) | (wanted == ends[1])) & (holds_to > 0)
+    to_cut = np.where(is_concave, np.clip(_CUT * holds_to, *_CUT_RANGE), 0.5)
+    to_pin = np.where(is_concave, np.minimum(_PIN * to_cut, (1 + to_cut) / 2), 1.0)
+    cut = own + to_cut * (wanted - own)
     near, far = (_Boxes(*(np.array(part) for part in boxes)) for _ in range(2))
     for half, is_upper in ((near, own > wanted), (far, own <= wanted)):
         half.min_nats[stream[is_upper], each[is_upper]] = cut[is_upper]
         half.max_nats[stream[~is_upper], each[~is_upper]] = cut[~is_upper]
         half.is_cut[stream[~is_upper], each[~is_upper]] = True
     far.pinned[stream, each] = True
-    x = boxes.x.copy()
-    x[task.power.columns[stream], each], x[task.rate.columns[stream], each] = found.power[stream, each], wanted
-    for block in batch.points(far.owner).blocks():
-        part, pinned = batch.points(far.owner[block]), far.pinned[:, block]
-        low, high = (np.array(np.broadcast_to(end, x[:, block].shape)) for end in part.bounds())
-        rates = x[task.rate.columns, block]
-        low[task.rate.columns] = np.where(pinned, rates, far.min_nats[:, block])
-        most = np.where(far.is_cut[:, block], far.max_nats[:, block], high[task.rate.columns])
-        high[task.rate.columns] = np.where(pinned, rates, most)
-        start = Iterates(x[:, block], far.multipliers[:, block], np.zeros(low.shape, np.int8))
-        reached = newton(part, start, Bounds(low, high), _SETTLED)
-        settled = np.flatnonzero(~np.isnan(reached.x[0]))
-        put_points((far.x, far.multipliers), each[block][settled], at_points(reached, settled)[:2])
+    columns, left = np.array([task.power.columns[stream], task.rate.columns[stream]]), each
+    ours, theirs = np.array([boxes.x[columns[0], each], own]), np.array([found.power[stream, each], wanted])
+    for part in (to_pin, (1 + to_cut) / 2):  # the response itself may be outside a cone's domain
+        x = boxes.x.copy()
+        x[columns, each] = theirs + (1 - part) * (ours - theirs)
+        left = _repriced(batch, far, x, left)
     return _Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(near, far, strict=True)))
+
+
+def _repriced(batch: TaskBatch, boxes: _Boxes, x: Floats, which: Indices) -> Indices:
+    """Give those boxes the optimum with their pinned rates as in x, and say which have none."""
+    rates, missed = batch.layout.task.rate.columns, [which[:0]]
+    for block in batch.points(boxes.owner[which]).blocks():
+        some, start = boxes.taken(index := which[block]), x[:, index]
+        part = batch.points(some.owner)
+        low, high = (np.array(np.broadcast_to(end, start.shape)) for end in part.bounds())
+        low[rates] = np.where(some.pinned, start[rates], some.min_nats)
+        high[rates] = np.where(some.pinned, start[rates], np.where(some.is_cut, some.max_nats, high[rates]))
+        reached = newton(part, Iterates(start, some.multipliers, 0 * some.sides), Bounds(low, high), _SETTLED)
+        settled = ~np.isnan(reached.x[0])
+        put_points((boxes.x, boxes.multipliers), index[settled], tuple(field[:, settled] for field in reached[:2]))
+        missed.append(index[~settled])
+    return np.concatenate(missed)

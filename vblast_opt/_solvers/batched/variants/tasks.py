@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from ...._outage.model import OutageModel, SweptModel
 from ...._outage.separable import SeparableModel
 from ...._validation import Floats
-from ...program.cones import Block, Flags, Indices
+from ...program.cone_functions import ConeFunction, cone_function, positive_entries
+from ...program.cones import Block, Flags
 from ...task import Task
 
+TIGHT = 1e-9
+"""The relative miss within which a row holds with equality."""
 _WORKING_ENTRIES = 200_000  # of Newton's matrices in one block, which then stays in the processor's cache
 _SMALLEST_BLOCK = 64
 
@@ -47,6 +50,39 @@ class TaskNumbers(NamedTuple):
         return cls(*(np.asarray(part, float)[..., None] for part in (*numbers, task.rows.log_bounds)))
 
 
+class SmoothCone(NamedTuple):
+    """A cone whose rows are mixed so that its function divides by what is least likely to reach 0."""
+
+    block: Block
+    mixing: Floats
+
+    @classmethod
+    def of(cls, block: Block, entries: Flags) -> "SmoothCone":
+        mixing = np.eye(len(entries))
+        if block.kind == "soc" and not entries[0].any():  # a constant
+            mixing[:2] = mixing[1::-1].copy()
+        elif block.kind == "soc" and (entries[0] == entries[1]).all():  # the bound on a norm, which is (u + v)/2
+            mean, half_difference = (mixing[0] + mixing[1]) / 2, (mixing[0] - mixing[1]) / 2
+            mixing = np.vstack([mean, mean, half_difference, mixing[2:]])
+        return cls(block, mixing)
+
+    @property
+    def positive(self) -> Floats:
+        """The mixtures of its rows that must stay above 0."""
+        return self.mixing[positive_entries(self.block)]
+
+    def function(self, slack: Floats) -> ConeFunction:
+        """From all the program's slacks, with the points first. NaN outside its domain."""
+        own = slack[self.block.rows]
+        value, gradient, hessian = cone_function(self.block, (self.mixing @ own).T)
+        value = np.where((self.positive @ own > 0).all(axis=0), value, np.nan)
+        return ConeFunction(value, gradient @ self.mixing, self.mixing.T @ hessian @ self.mixing)
+
+    def multiplier(self, duals: Floats) -> float:
+        """Of its function, from the duals of all the program's rows."""
+        return float(abs(self.mixing[-1 if self.block.kind == "power" else 0] @ duals[self.block.rows]))
+
+
 class Layout:
     """How the points' task reads as bounds on single variables and smooth rows g ≤ 0: linear, cones, then outage.
 
@@ -60,7 +96,7 @@ class Layout:
         is_bound = entries[: cones.linear].sum(axis=1) == 1
         self.bound_rows, self.linear_rows = np.flatnonzero(is_bound), np.flatnonzero(~is_bound)
         self.bound_columns = entries[self.bound_rows].argmax(axis=1)
-        self.cones = [(block, self._divisor_second(block)) for block in cones.blocks]
+        self.cones = [SmoothCone.of(block, entries[block.rows]) for block in cones.blocks]
         self.outage = slice(first := len(self.linear_rows) + len(self.cones), first + len(rows))
         self.has_worst = bool(rows.minimized.sum() > 1)
         self.width = self.variables + self.has_worst
@@ -73,12 +109,6 @@ class Layout:
         """The variables that are measured against themselves, since the outage rows hold their logarithms."""
         self.others = np.setdiff1d(np.arange(self.variables), self.positive)
         self.block = max(_WORKING_ENTRIES // (self.width + self.outage.stop) ** 2, _SMALLEST_BLOCK)
-
-    def _divisor_second(self, block: Block) -> Indices:
-        rows = np.arange(block.rows.start, block.rows.stop)
-        if block.kind == "soc" and not self.entries[rows[0]].any():  # a constant cannot fall to 0
-            rows[:2] = rows[1::-1].copy()
-        return rows
 
     @property
     def is_convex(self) -> bool:
@@ -99,6 +129,30 @@ class TaskBatch:
     def points(self, index: Any) -> "TaskBatch":
         numbers = at_points(self.numbers, index)
         return replace(self, numbers=numbers, log_snr=self.log_snr[index], log_gap=self.log_gap[index])
+
+    def with_model(self, model: OutageModel) -> "TaskBatch":
+        layout = self.layout
+        return (
+            self
+            if model is layout.task.model
+            else replace(self, layout=Layout(replace(layout.task, model=model), layout.entries))
+        )
+
+    def with_rates(self, nats: Floats) -> "TaskBatch":
+        """As `Task.with_rates`, with other rates at each point."""
+        numbers, columns = self.numbers, self.layout.task.rate.columns
+        part, entries, matrix, cost = (
+            numbers.matrix[:, columns],
+            self.layout.entries.copy(),
+            numbers.matrix.copy(),
+            numbers.cost.copy(),
+        )
+        limits = numbers.limits - times(part, nats)
+        limits[np.abs(limits) <= TIGHT * times(np.abs(part), nats)] = 0.0
+        offset = numbers.offset + (cost[columns] * nats).sum(axis=0)
+        entries[:, columns] = matrix[:, columns] = cost[columns] = 0
+        numbers = numbers._replace(cost=cost, offset=offset, matrix=matrix, limits=limits, nats=nats)
+        return replace(self, layout=Layout(self.layout.task.with_rates(nats[:, 0]), entries), numbers=numbers)
 
     def blocks(self) -> list[slice]:
         return [slice(start, start + self.layout.block) for start in range(0, len(self), self.layout.block)]
