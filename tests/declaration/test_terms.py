@@ -50,6 +50,7 @@ def test_an_outage_bound_of_one_is_no_bound():
     assert solution.multipliers["c0"] == pytest.approx([0, single.multipliers["c0"], 0], rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Reading from a sparse")  # cvxpy says so whenever it evaluates one
 @pytest.mark.parametrize(
     "attribute", [{"diag": True}, {"symmetric": True}, {"PSD": True}, {"sparsity": [(0, 1, 2), (0, 1, 2)]}]
 )

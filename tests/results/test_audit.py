@@ -93,6 +93,13 @@ def test_a_wrong_cone_is_an_error(monkeypatch):
         problem.minimize(problem.outage).subject_to(ball=cp.SOC(cp.Constant(2), problem.power)).solve()
 
 
+def test_a_wrong_bound_on_a_variable_is_an_error(monkeypatch):
+    corrupt(monkeypatch, lambda program, _: replace(program, limits=1.01 * program.limits))
+    problem, peak = vb.Problem(LINK, rate=2), cp.Variable(name="peak", bounds=[0, 1.5])
+    with pytest.raises(vb.SolverError, match="bounds of peak"):
+        problem.minimize(problem.outage).subject_to(cap=problem.power <= peak).solve()
+
+
 def test_a_warm_start_that_fails_is_tried_again_cold(monkeypatch):
     problem, optimize = vb.apa(LINK, 8), Translation.optimize
     first = problem.solve()

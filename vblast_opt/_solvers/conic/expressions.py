@@ -92,8 +92,8 @@ def is_partial_problem(node: Any) -> bool:
 
 def substituted(item: Any, replacements: Mapping[int, cp.Expression]) -> Any:
     """The tree with other expressions in place of the nodes of these `id`s. Branches without one are not copied."""
-    if id(item) in replacements:
-        return replacements[id(item)]
+    if not replacements or id(item) in replacements:
+        return replacements.get(id(item), item)
     parts = [substituted(part, replacements) for part in item.args]
     if all(map(operator.is_, parts, item.args)):
         return item
@@ -143,11 +143,7 @@ def holding(values: Iterable[tuple[cp.Variable, Any]]) -> Iterator[None]:
 
 
 def value_of(expression: cp.Expression) -> Any:
-    """As a dense array. cvxpy's own `.value` warns of every variable that has a sparsity pattern."""
-    if isinstance(expression, cp.Constant | cp.Parameter | cp.Variable):
-        return dense(expression.value if expression.sparse_idx is None else expression.value_sparse)
-    sparse = {id(each): cp.Constant(value_of(each)) for each in expression.variables() if each.sparse_idx is not None}
-    return dense((substituted(expression, sparse) if sparse else expression).value)
+    return dense(expression.value)
 
 
 def cone_margin(cone: cp.Constraint) -> Any:

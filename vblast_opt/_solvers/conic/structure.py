@@ -25,7 +25,7 @@ class Structure:
         self.has_plain_parameters = True
         """False if one is a special matrix or the setting of an atom, which cvxpy turns into numbers as it compiles."""
 
-    def key(self, node: Any, is_setting: bool = False) -> Hashable:
+    def key(self, node: Any, is_setting: bool = False) -> Any:
         if node is None or isinstance(node, str | numbers.Number | np.generic):
             return node
         if isinstance(node, cp.Variable | cp.Parameter):
