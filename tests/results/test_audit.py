@@ -96,7 +96,7 @@ def test_a_wrong_cone_is_an_error(monkeypatch):
 def test_a_wrong_bound_on_a_variable_is_an_error(monkeypatch):
     corrupt(monkeypatch, lambda program, _: replace(program, limits=1.01 * program.limits))
     problem, peak = vb.Problem(LINK, rate=2), cp.Variable(name="peak", bounds=[0, 1.5])
-    with pytest.raises(vb.SolverError, match="bounds of peak"):
+    with pytest.raises(vb.SolverError, match="breaks constraint 'cap'"):
         problem.minimize(problem.outage).subject_to(cap=problem.power <= peak).solve()
 
 

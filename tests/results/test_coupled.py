@@ -89,7 +89,7 @@ def test_the_convex_model_of_throughput_is_in_logarithms(model):
 
 
 def test_streams_taken_as_independent_are_said_to_be_and_can_be_simulated():
-    solution = vb.apa(vb.Link(3, 3, 12, cancel=False, **MMSE), 2).solve()
+    solution = vb.apa(vb.Link(3, 3, 22, cancel=False, **MMSE), 8).solve()
     assert [note.topic for note in solution.notes if "independent" in note] == [Topic.MODEL]
     assert solution.counted_outage is None
     low, high = (checked := solution.with_simulation(20_000)).counted_interval

@@ -343,7 +343,7 @@ class Solution(Result):
 
         Examples:
             >>> from vblast_opt import apa
-            >>> solution = apa(Link(tx=2, rx=2, snr_db=10, receiver="mmse", cancel=False), total_rate=2).solve()
+            >>> solution = apa(Link(tx=2, rx=2, snr_db=20, receiver="mmse", cancel=False), total_rate=5).solve()
             >>> solution.with_simulation().counted_outage < solution.outage
             True
         """

@@ -70,7 +70,7 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
         *multiplier_notes(result, outcome.point.polished or outcome.point.value == -np.inf, kkt.degenerate),
         *gap_notes,
         *proof_notes(translation, outcome, result),
-        *outage_notes(result, exact.log_system, limited),
+        *outage_notes(result, exact, limited),
     )
     return result
 

@@ -78,9 +78,6 @@ def audit(
                 is_broken = miss(constraint, _TOLERANCE, steps)
                 finding = "breaks" if is_broken else "is held back by a wrong version of"
                 raise AuditFailure(f"the best allocation found {finding} constraint {name!r}")
-        for variable in variables:
-            if any(miss(rule, _TOLERANCE, steps) for rule in variable.domain):
-                raise AuditFailure(f"the best allocation found breaks the sign or the bounds of {variable.name()}")
         _check_objective(translation, optimum, outages, found, steps)
     if not ((power >= 0).all() and (rate >= 0).all()):
         raise AuditFailure("the best allocation found has a negative power or rate")

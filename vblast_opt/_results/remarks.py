@@ -9,7 +9,8 @@ from .._declaration.declaration import declaration_of
 from .._declaration.translation import Translation
 from .._link.parts import parts_of
 from .._notes import Note, Status, Topic
-from .._outage.logarithms import saturating_exp
+from .._outage.evaluation import Outages
+from .._outage.logarithms import log_sum_exp, saturating_exp
 from .._solvers.proof.unproven import Unproven
 from .._solvers.search import Outcome
 from .._text import probability_text
@@ -65,9 +66,10 @@ def multiplier_notes(result: Result, is_polished: bool, is_degenerate: bool) -> 
         )
 
 
-def outage_notes(result: Result, log_exact: float, limited: list[int]) -> Iterator[Note]:
+def outage_notes(result: Result, exact: Outages, limited: list[int]) -> Iterator[Note]:
     """`limited` are the streams that have an outage bound of their own."""
     parts, sending = parts_of(result.link), result.rate > 0
+    log_exact, log_streams = exact.log_system, exact.log_streams
     if starved := np.flatnonzero(sending & (result.power <= 0)).tolist():
         yield Note(f"Stream {starved[0]} carries a rate with no power, so it is always in outage.", Topic.MODEL)
         return
@@ -81,11 +83,10 @@ def outage_notes(result: Result, log_exact: float, limited: list[int]) -> Iterat
             Topic.MODEL,
         )
     if parts.accuracy == "exact" and not parts.has_independent_streams and sending.sum() > 1:
-        least = f"{result.stream_outage.max():.3g}" if result.stream_outage.any() else "the greatest of them"
+        ends = (probability_text(end, 3) for end in (log_streams.max(), min(log_sum_exp(log_streams), 0.0)))
         yield Note(
             "Each stream's outage is exact, but the system outage takes the streams as independent, which on this"
-            f" receiver they are not. The true one lies between {least} and about this one. with_simulation() shows"
-            " it.",
+            f" receiver they are not. The true one lies between {' and '.join(ends)}; with_simulation() shows it.",
             Topic.MODEL,
         )
     if (curves := declaration_of(result).curves) is not None and sending.any():
