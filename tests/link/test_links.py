@@ -11,6 +11,7 @@ from scipy import stats
 
 import vblast_opt as vb
 from vblast_opt._link.link_data import link_from_data, link_to_data
+from vblast_opt._link.parts import parts_of
 
 KINDS = {
     "ordered": lambda: vb.Link(3, 4, 15, gains_db=[0, -3, 2], tx_correlation=0.5, order=[2, 0, 1]),
@@ -19,6 +20,16 @@ KINDS = {
     "equalizer": lambda: vb.Link.equalizer([5, 0, 3, 1], 3, 15),
     "shapes": lambda: vb.Link.from_shapes([2.5, 1, 1.7], 15, unit="bit"),
     "measured": lambda: vb.Link.from_channels(draw(0, 5000, 3, 4).astype(np.complex64), 15, order=[1, 2, 0]),
+}
+
+
+OTHER_KINDS = {
+    "mmse": lambda: vb.Link(3, 2, 15, receiver="mmse", interferers_db=[3, 0], pilots=4, codeword_length=200),
+    "budget": lambda: vb.Link.from_budget(2, 4, power_dbm=23, path_loss_db=[100, 93.7], bandwidth_hz=2e7, cancel=False),
+    "ofdm": lambda: vb.Link.ofdm(2, 2, 15, profile_db=[0, -3], subcarriers=4, draws=500, csi_error=0.01),
+    "wideband": lambda: vb.Link.from_channels(
+        draw(0, 800, 3, 2).reshape(200, 4, 2, 3), 15, wideband=True, receiver="mmse"
+    ),
 }
 
 
@@ -35,14 +46,15 @@ def link(request):
     ],
     ids=["pickle", "json"],
 )
-def test_a_link_comes_back_equal(link, copy):
-    shapes, again = link.shapes, copy(link)
-    assert again == link
-    assert hash(again) == hash(link)
+@pytest.mark.parametrize("kind", KINDS | OTHER_KINDS)
+@pytest.mark.filterwarnings("ignore::vblast_opt.VBlastWarning")
+def test_a_link_comes_back_equal(kind, copy):
+    link = (KINDS | OTHER_KINDS)[kind]()
+    outage, again = vb.outage(link, 1, 1), copy(link)
+    assert (again, hash(again)) == (link, hash(link))
     assert again != dataclasses.replace(link, gap_db=1)
-    assert np.array_equal(again.shapes, shapes)
-    assert np.array_equal(again.stream_snr_db, link.stream_snr_db)
-    assert not again.shapes.flags.writeable
+    assert vb.outage(again, 1, 1) == outage
+    assert not parts_of(again).log_snr.flags.writeable
 
 
 def test_a_new_snr_moves_every_stream_alike(link):
@@ -77,11 +89,6 @@ def test_closed_forms_say_that_they_do_not_apply(link):
 def test_a_given_channel_cannot_be_changed(kind, change):
     with pytest.raises(vb.InputError, match=next(iter(change))):
         dataclasses.replace(KINDS[kind](), **change)
-
-
-def test_only_the_papers_model_counts_as_iid(link):
-    assert not link._is_iid_rayleigh
-    assert vb.Link(2, 3, 0, gains_db=3, tx_correlation=0, rx_correlation=np.eye(3), order=[0, 1])._is_iid_rayleigh
 
 
 def test_stages_have_the_nakagami_outage():

@@ -94,7 +94,7 @@ def _fit_outage(value: Any, link: LinkFields) -> float | tuple[float, ...]:
 
 
 def _interferers(value: Any, link: LinkFields) -> tuple[float, ...] | None:
-    levels = value if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) else [value]
+    levels = value if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0 else [value]
     if not len(levels):
         return None
     return checked_numbers("interferers_db", levels, MAX_SIGNALS, -_WIDEST_INTERFERER_DB, _WIDEST_INTERFERER_DB)
@@ -115,7 +115,7 @@ def _pilots(value: Any, link: LinkFields) -> float:
 
 
 _OPTIONAL = [
-    (name, getattr(LinkFields, name), check)
+    (name, vars(LinkFields)[name], check)
     for name, check in {
         "gains_db": _gains,
         "tx_correlation": lambda value, link: checked_correlation("tx_correlation", value, link.tx),

@@ -13,18 +13,15 @@ from .._errors import InputError
 from .._validation import Floats
 from .._warnings import warn
 from .budget import BUDGET_FIELDS
-from .channels.channel import MAX_RX as MAX_RX
 from .channels.channel import Channel, Stages, checked_numbers
 from .channels.correlation import reordered_correlation
 from .channels.measured import Measured
 from .channels.multipath import MAX_DELAY, Multipath
 from .channels.ofdm import Ofdm
 from .channels.tail_fit import DEFAULT_TAIL
-from .fields import LinkFields, is_rician
+from .fields import LinkFields
 from .parts import parts_of
-from .units import MAX_DB as MAX_DB
 
-NATS_PER_UNIT = {"nat": 1.0, "bit": math.log(2)}
 FIELDS = tuple(field.name for field in fields(LinkFields))
 SCALAR_FIELDS = tuple(name for name in FIELDS if name not in ("gains_db", "order", "channel", "interferers_db"))
 _OPTIONS = tuple(name for name in FIELDS if name not in ("tx", "rx", "snr_db", "channel"))
@@ -269,25 +266,6 @@ class Link(LinkFields):
     def stream_snr_db(self) -> Floats:
         """Each stream's SNR in dB at power 1, after the gap to capacity, its path gain and the scale of that gain."""
         return validation.read_only(parts_of(self).log_stage_snr * 10 / math.log(10))
-
-    # OLD-BEGIN
-    _log_snr = property(lambda self: parts_of(self).log_stage_snr)
-    _log_path_snr = property(lambda self: parts_of(self).log_snr - parts_of(self).log_gap)
-    _laws = property(lambda self: parts_of(self).laws)
-    _is_fading = property(is_rician)
-    _fitted_near = property(lambda self: self.fit_outage or 3e-3)
-    _accuracy = property(lambda self: parts_of(self).accuracy)
-    _independent = property(lambda self: parts_of(self).accuracy != "bound")
-    _is_iid_rayleigh = property(lambda self: parts_of(self).is_papers_model)
-    _description = property(lambda self: parts_of(self).description)
-
-    def _beyond_fit(self, outage: float) -> str | None:
-        return parts_of(self).channel.beyond_fit(outage)
-
-    def _in_decoding_order(self) -> "Link":
-        return in_decoding_order(self)
-
-    # OLD-END
 
     def __repr__(self) -> str:
         given = [(field.name, value) for field in fields(self) if (value := getattr(self, field.name)) != field.default]

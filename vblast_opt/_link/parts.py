@@ -14,7 +14,7 @@ from .channels.channel import FEWEST_OUTAGES, Accuracy, Channel, Drawn, Laws, Or
 from .channels.correlation import is_correlated
 from .channels.fading import Rayleigh, Rician
 from .channels.fading_laws import DEFAULT_FIT_OUTAGE
-from .fields import LinkFields, Unrefined, is_rician
+from .fields import Followed, LinkFields, Unrefined, is_rician
 from .units import Units, dbm
 
 
@@ -176,14 +176,16 @@ def _assembled(link: LinkFields) -> LinkParts:
     else:
         units = Units.physical(dbm(link.power_dbm) / link.tx, link.bandwidth_hz)
     code, gains_db = Code(link.gap_db, link.codeword_length), link.gains_db or (0.0,) * link.tx
-    return LinkParts(_channel_of(link), receiver, code, units, link.order, link.snr_db, gains_db)
+    return LinkParts(_channel_of(link, receiver), receiver, code, units, link.order, link.snr_db, gains_db)
 
 
-def _channel_of(link: LinkFields) -> Channel:
+def _channel_of(link: LinkFields, receiver: Receiver) -> Channel:
     channel = link.channel
     if is_rician(link):
         levels, refined = link.fit_outage or DEFAULT_FIT_OUTAGE, not isinstance(link.fit_outage, Unrefined)
         channel = Rician(link.tx, link.rx, link.tx_correlation, link.rx_correlation, link.rician_k, levels, refined)
+        if isinstance(levels, Followed) and receiver.is_plain:
+            channel = channel.within_reach(link.order)
     elif channel is None:
         channel = Rayleigh(link.tx, link.rx, link.tx_correlation)
     if isinstance(channel, Drawn) and (link.draws or link.fit_outage):

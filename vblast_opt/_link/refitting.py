@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._errors import InputError
 from .._validation import Floats
 from .channels.channel import FEWEST_OUTAGES, MAX_SHAPE, Drawn
 from .channels.fading import Rician
-from .channels.fading_laws import FIT_RANGE
+from .channels.fading_laws import DEFAULT_FIT_OUTAGE, FIT_RANGE
 from .fields import Followed, Unrefined
 from .link import Link
 from .parts import parts_of
@@ -64,14 +65,14 @@ def next_link(link: Link, stream_outage: ArrayLike) -> Link | None:
     outages = np.asarray(stream_outage, float)
     if parts_of(link).accuracy == "sampled":
         return _with_draws_for(link, max(outages.sum(), _RAREST_PURSUED)) if outages.sum() > _HOPELESS else None
-    better = fitted_at(link, fit_levels(link, outages))
-    return None if _fitted(better).fit_outages == _fitted(link).fit_outages else better
+    levels = fit_levels(link, outages)
+    return None if np.array_equal(levels, _levels(link)) else fitted_at(link, levels)
 
 
 def fit_levels(link: Link, stream_outage: Floats) -> Floats:
     """For outages (..., streams) found on a fitted link, where to fit each stream: as now, or on the grid."""
-    now = np.array(_fitted(link).fit_outages)
-    decades = np.log10(np.clip(stream_outage, *FIT_RANGE))
+    now = _levels(link)
+    decades = np.log10(np.clip(_where_errors_happen(link, stream_outage), *FIT_RANGE))
     # A gain too steady for the greatest shape is matched in level but not in slope, so it needs a finer grid.
     grid = np.where(parts_of(link).laws.shapes < MAX_SHAPE, _GRID_DECADES, _FINE_DECADES)
     moves = (stream_outage > 0) & (np.abs(decades - np.log10(now)) > _REACH * grid)
@@ -80,7 +81,7 @@ def fit_levels(link: Link, stream_outage: Floats) -> Floats:
 
 def fitted_at(link: Link, levels: Floats) -> Link:
     """The link fitted at one row of `fit_levels`, or as near to it as its streams can be."""
-    return replace(link, fit_outage=Followed(_fitted(link).reachable(tuple(levels.tolist()), link.order)))
+    return replace(link, fit_outage=Followed(levels.tolist()))
 
 
 def as_first_released(link: Link) -> Link:
@@ -89,10 +90,23 @@ def as_first_released(link: Link) -> Link:
     return replace(link, fit_outage=Unrefined(channel.fit_outages)) if isinstance(channel, Rician) else link
 
 
-def _fitted(link: Link) -> Rician:
-    channel = parts_of(link).channel
-    assert isinstance(channel, Rician)
-    return channel
+def _where_errors_happen(link: Link, stream_outage: Floats) -> Floats:
+    """How rare the fade is that typically goes with an error. A short codeword also fails in a milder one.
+
+    If the gain and the SINR that the code needs are both log-normal, each takes a part of the blame by its variance.
+    """
+    if link.codeword_length is None:
+        return stream_outage
+    parts = parts_of(link)
+    typical_snr = parts.laws.shapes * np.exp(np.clip(parts.log_stage_snr.astype(float), -100, 100))
+    of_gain, of_code = special.polygamma(1, parts.laws.shapes), (1 + 2 / typical_snr) / link.codeword_length
+    return np.asarray(
+        special.ndtr(special.ndtri(np.minimum(stream_outage, 1)) * np.sqrt(of_gain / (of_gain + of_code)))
+    )
+
+
+def _levels(link: Link) -> Floats:
+    return np.full(link.tx, link.fit_outage or DEFAULT_FIT_OUTAGE)
 
 
 def _with_draws_for(link: Link, outage: float) -> Link | None:

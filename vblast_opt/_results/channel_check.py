@@ -1,6 +1,6 @@
 """Setting a predicted outage beside one counted on the channel itself, where it is fitted, sampled or a bound."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -107,7 +107,7 @@ def checked_on_channel(answer: Answer, bounds: Bounds, earlier: Answer | None = 
 
     if isinstance(parts.channel, Measured):
         notes += _measurement_notes(parts, parts.channel)
-        notes += [note for note in simulation.notes if note.topic is Topic.DEPENDENT_SAMPLES]
+        notes += [note for note in simulation.notes if isinstance(note, Note) and note.topic is Topic.DEPENDENT_SAMPLES]
     notes += [Note(text, Topic.MODEL) for text in _basis(answer, system, simulation.trials)]
     if earlier is not None:
         first = parts_of(earlier.link).channel.sample_count
@@ -124,11 +124,6 @@ def checked_on_channel(answer: Answer, bounds: Bounds, earlier: Answer | None = 
         if note.is_trouble:
             warn(note)
     return ChannelCheck(system.outage, (system.low, system.high), tuple(notes))
-
-
-def check_on_channel(link: Link, power: Floats, rate: Floats, outage: float, limited: Mapping[int, float]):  # OLD
-    streams = np.array([limited.get(stream, 0.0) for stream in range(link.tx)])
-    return checked_on_channel(Answer(link, power, rate, outage, streams), dict.fromkeys(limited, 1.0))
 
 
 def _trials(parts: LinkParts, outage: float) -> int | None:

@@ -40,7 +40,7 @@ def test_a_single_rician_stream_is_noncentral_chi_squared(rx, k, outage):
     gain = stats.gamma.ppf(outage, link.shapes[0], scale=10 ** (link.stream_snr_db[0] / 10))
     terms = np.arange(400)  # a Poisson mixture of gamma laws
     true = stats.poisson.pmf(terms, k * rx) @ stats.gamma.cdf((k + 1) * gain, rx + terms)
-    assert true == pytest.approx(outage, rel=0.2, abs=0)
+    assert true == pytest.approx(outage, rel=0.06, abs=0)
 
 
 def test_rare_outages_under_receive_correlation_meet_their_asymptote():
@@ -53,27 +53,22 @@ def test_rare_outages_under_receive_correlation_meet_their_asymptote():
     assert predicted(link, gains) == pytest.approx(1e-20, rel=0.02, abs=0)
 
 
-def test_a_fit_used_far_from_its_outage_warns_and_the_remedy_works():
-    options = {"tx": 1, "rx": 4, "snr_db": 20, "rician_k": 10}
+def test_a_fit_that_the_user_sets_far_from_the_answer_warns():
     with pytest.warns(vb.VBlastWarning) as caught:
-        far = vb.max_rate(vb.Link(**options), 1e-12).solve()
+        far = vb.max_rate(vb.Link(1, 4, 20, rician_k=10, fit_outage=3e-3), 1e-12).solve()
     assert "disagrees" in str(caught[0].message)
-    assert "fit_outage = 1e-12" in str(caught[1].message)
+    assert "extrapolated" in str(caught[1].message)
     assert caught[0].filename == __file__
     assert far.counted_outage > 10 * far.outage
-
-    near = vb.max_rate(vb.Link(**options, fit_outage=1e-12), 1e-12).solve()
-    assert near.counted_outage == pytest.approx(1e-12, rel=0.2, abs=0)
-    assert not any("disagrees" in note for note in near.notes)
 
 
 def test_a_bare_outage_far_from_the_fit_warns():
     with pytest.warns(vb.VBlastWarning, match="extrapolated"):
-        vb.outage(vb.Link(1, 4, 40, rician_k=10), 1, 1)
+        vb.outage(vb.Link(1, 4, 40, rician_k=10, fit_outage=3e-3), 1, 1)
 
 
 def test_a_streams_own_target_is_checked():
-    problem = vb.Problem(vb.Link(2, 4, 20, rician_k=10), power=1)
+    problem = vb.Problem(vb.Link(2, 4, 20, rician_k=10, fit_outage=3e-3), power=1)
     problem.maximize(problem.rate[0] + problem.rate[1])
     problem.subject_to(system=problem.outage <= 1e-2, urgent=problem.stream_outage[1] <= 1e-12)
     with pytest.warns(vb.VBlastWarning) as caught:

@@ -141,8 +141,10 @@ def test_a_target_that_the_samples_cannot_confirm_warns(h):
 def test_a_count_that_disagrees_warns():
     h = draw(0, 40_000, 1, 8)
     h[::200] *= 0.05  # rare blockage, which no gamma law describes
-    with pytest.warns(vb.VBlastWarning, match="disagrees with the counted one"):
+    with pytest.warns(vb.VBlastWarning) as caught:
         solution = vb.max_rate(vb.Link.from_channels(h, 20), 1e-3).solve()
+    assert "disagrees with the counted one" in str(caught[0].message)
+    assert "exceeds its bound of 0.001." in str(caught[1].message)
     assert solution.counted_outage == pytest.approx(1 / 200, rel=0.1)
 
 

@@ -86,10 +86,6 @@ class Channel(ABC):
         raise InputError(f"the decoding order of this link ({self.description}) cannot be changed")
 
     @property
-    def can_reorder(self) -> bool:
-        return self.has_matrix
-
-    @property
     def sample_count(self) -> int:
         """How many design samples there are."""
         return 0

@@ -10,6 +10,8 @@ from .channel import Drawn, Laws, Matrices, Order, size_in_words, white
 from .correlation import Correlation, correlation_matrix, is_correlated, log_nulling_losses, reordered_correlation
 from .fading_laws import DEFAULT_FIT_OUTAGE, FIT_RANGE, Kronecker, fading_laws, reachable_outages
 
+_TRUSTED = 100  # how far from its outage a fit is used without a caution
+
 
 @dataclass(frozen=True)
 class Fading(Drawn):
@@ -71,6 +73,8 @@ class Rician(Fading):
 
     fit_outage: float | tuple[float, ...] = DEFAULT_FIT_OUTAGE
     refined: bool = True
+    unreached: float = 0.0
+    """The greatest `fit_outage` that was raised, because its stream could not be fitted where it was wanted."""
     accuracy = "fit"
 
     @property
@@ -80,18 +84,22 @@ class Rician(Fading):
     def laws(self, order: Order | None) -> Laws:
         return fading_laws(self._kronecker, self.fit_outages, order)
 
-    def reachable(self, outages: tuple[float, ...], order: Order | None) -> tuple[float, ...]:
-        """These outages, each raised as far as it must be for its stream to be fitted there."""
-        return reachable_outages(self._kronecker, outages, order)
+    def within_reach(self, order: Order | None) -> Self:
+        """With each stream's `fit_outage` raised as far as it must be for the fit to be found."""
+        levels = reachable_outages(self._kronecker, self.fit_outages, order)
+        raised = [level for level, wanted in zip(levels, self.fit_outages, strict=True) if level > _TRUSTED * wanted]
+        return replace(self, fit_outage=levels, unreached=max(raised, default=0.0))
 
     def beyond_fit(self, outage: float) -> str | None:
         least, most = min(self.fit_outages), max(self.fit_outages)
-        if least / 100 <= min(outage, FIT_RANGE[1]) <= most * 100:
+        if outage < self.unreached:
+            level, advice = self.unreached, "This link cannot be fitted at so rare an outage."
+        elif not least / _TRUSTED <= min(outage, FIT_RANGE[1]) <= most * _TRUSTED:
+            level, advice = least if outage < least else most, "Without a fit_outage, the fit follows the answer."
+            advice = advice if outage > FIT_RANGE[0] else "No fit goes so low."
+        else:
             return None
-        return (
-            f"An outage of {outage:.2g} is extrapolated from distributions fitted near"
-            f" {least if outage < least else most:g}. Without fit_outage, the fit follows as far as it can."
-        )
+        return f"An outage of {outage:.2g} is extrapolated from distributions fitted near {level:.2g}. {advice}"
 
     @property
     def _kronecker(self) -> Kronecker:

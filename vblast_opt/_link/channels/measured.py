@@ -148,8 +148,6 @@ class Measured(Channel):
             f" {FEWEST_OUTAGES / len(self.samples):.1g}), so it rests on extrapolating the fit."
         )
 
-    too_few_for = beyond_fit  # OLD
-
     def summary(self) -> dict[str, Any]:
         """All of `to_data` but the samples themselves."""
         layout = {"shape": list(self.samples.shape), "dtype": self.samples.dtype.name}
