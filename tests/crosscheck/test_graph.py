@@ -65,6 +65,7 @@ def test_every_statement_of_the_paper_has_a_node_with_a_check():
         ("ara_multiplier", "eq-53", "corollary-4"),
         ("apra_power", "theorem-3", "eq-42"),
         ("apra_snr_threshold_2x2", "eq-35-36", "printed-36"),
+        ("mmse_stream_outage", "mmse-outage", "uplink-noma"),
     ],
 )
 def test_a_coefficient_two_percent_off_fails_its_own_node(monkeypatch, routes, formula, node, dependent):
@@ -74,6 +75,12 @@ def test_a_coefficient_two_percent_off_fails_its_own_node(monkeypatch, routes, f
     assert dependent in result.root_causes[node]
     assert result.results[dependent].status == "blocked"
     assert f"Root cause: {node}" in str(result)
+
+
+@pytest.mark.parametrize(("formula", "node"), [("throughput_rate", "throughput"), ("dispersion", "short-codewords")])
+def test_a_wrong_formula_beyond_the_paper_fails_its_node(monkeypatch, routes, formula, node):
+    plant(monkeypatch, formula, _body=vb.formula(formula)._body * sp.Rational(51, 50))
+    assert list(run(needed_for(build_graph(), (node,)), routes).root_causes) == [node]
 
 
 def test_a_misprint_taken_for_right_fails(monkeypatch, routes):

@@ -133,7 +133,7 @@ def test_outside_the_regime_is_flagged(declare, total, theorem):
         closed = declare(LINK, total).closed_form()
     assert not closed.in_regime
     assert f"Theorem {theorem} needs" in closed.notes[0]
-    assert "Outside the regime" in str(closed)
+    assert "outside its regime" in str(closed)
 
 
 def test_worse_than_uniform_is_flagged_even_in_the_regime():

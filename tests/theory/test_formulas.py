@@ -19,8 +19,9 @@ EVERY_FORM = [form for entry in vb.formula().values() for form in (entry, entry.
 def test_numbers_are_those_of_the_expression(formula):
     for stream in (1, 3):
         point = {"m": 3, "n": 5, "i": stream, "m_A": 2, "R": 3, "r": sp.Rational(3, 4), "gamma_0": 900, "alpha": 2}
+        point |= {"N": 2, "beta": sp.Tuple(*range(1, 2 * stream + 1))}
         exact = formula.expr.subs({symbol: point[symbol.name] for symbol in formula.expr.free_symbols})
-        found = formula(**{name: float(value) for name, value in point.items()})
+        found = formula(**{name: np.array(value, float) for name, value in point.items()})
         assert found == pytest.approx(float(exact.doit().evalf(30)), rel=1e-12, abs=0)
 
 
@@ -56,6 +57,29 @@ def test_large_links_against_mpmath(m, n):
         }
         for name, value in expected.items():
             assert vb.formula(name).log(**point) == pytest.approx(float(mpmath.log(value)), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("n", "rate", "snr_db", "beta"), [(3, 1, 20, []), (2, 0.5, 30, [0, 2, 1e-3]), (40, 60, 400, [1.5] * 30), (64, 1, 30, [2] * 70)]
+)
+def test_the_mmse_outage_against_gao_smith_and_clarks_own_form(n, rate, snr_db, beta):
+    with mpmath.workdps(400):
+        sinr = mpmath.expm1(rate) / mpmath.mpf("0.75")
+        x, coefficients = sinr / mpmath.mpf(10) ** (snr_db / 10), [mpmath.mpf(1)]
+        for power in beta:
+            coefficients = [a + sinr * power * b for a, b in zip([*coefficients, 0], [0, *coefficients], strict=True)]
+        kept = sum(sum(coefficients[: n - k]) * x**k / mpmath.factorial(k) for k in range(n))
+        expected = mpmath.log(1 - mpmath.exp(-x) * kept / sum(coefficients))
+    formula, point = vb.formula("mmse_stream_outage"), {"n": n, "R": rate, "alpha": 0.75, "beta": beta}
+    assert formula.log(snr_db=snr_db, **point) == pytest.approx(float(expected), rel=1e-11)
+    assert formula(snr_db=[0, snr_db], **point)[1] == pytest.approx(float(mpmath.exp(expected)), rel=1e-9, abs=0)
+
+
+def test_block_errors_and_the_best_rate_far_out():
+    with mpmath.workdps(50):
+        error = mpmath.ncdf(-mpmath.sqrt(10**4 / (1 - mpmath.mpf(101) ** -2)) * (mpmath.log(101) - 1))
+        assert vb.formula("block_error").log(N=1e4, R=1, snr_db=20) == pytest.approx(float(mpmath.log(error)))
+        assert vb.formula("throughput_rate")(snr_db=4000) == pytest.approx(float(mpmath.lambertw(mpmath.mpf(10) ** 400)))
 
 
 def test_the_two_by_two_numbers_of_the_paper():
@@ -97,6 +121,8 @@ def test_use_outside_the_regime_warns():
         ({"m": 2.5}, "whole number"),
         ({"R": -1}, "at least 0"),
         ({"R": math.nan}, "finite"),
+        ({"beta": [1, -1]}, "no negative entry"),
+        ({"beta": [[1], [2]]}, "one list"),
         ({"R": "1"}, "finite number"),
         ({"snr": 3}, "Did you mean 'snr_db'"),
         ({"snr_db": 3, "gamma_0": 2}, "not both"),

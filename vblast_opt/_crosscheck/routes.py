@@ -71,7 +71,8 @@ class Case(NamedTuple):
 def symbolic(name: str, **values: Any) -> sp.Expr:
     """A formula with some of its symbols replaced."""
     replacements = {getattr(symbols, key): value for key, value in values.items()}
-    return FORMULAS[name].expr.subs(replacements, simultaneous=True).doit()
+    listed = FORMULAS[name].expr.xreplace({symbols.beta: replacements.pop(symbols.beta, symbols.beta)})
+    return listed.subs(replacements, simultaneous=True).doit()
 
 
 def partly_on(snr_db: float) -> Iterator[tuple[Case, int]]:

@@ -1,15 +1,16 @@
 """Results from beyond the paper: the MMSE receiver, throughput and short codewords."""
 
-from sympy import Eq, Ge, LambertW, Piecewise, Sum, erfc, exp, factorial, log, lowergamma, sqrt
+from sympy import Eq, Ge, LambertW, Piecewise, Sum, Symbol, erfc, exp, factorial, log, lowergamma, sqrt
 
 from .formula import define
 from .power_results import x
-from .symbols import Elementary, Length, N, R, alpha, beta, gamma_0, j, m, n
+from .symbols import Elementary, Length, N, R, alpha, beta, gamma_0, m, n
 
-# The chance that exactly j interferers each use up an antenna is in proportion to this.
-_odds = ((exp(R) - 1) / alpha) ** j * Elementary(j, beta)
-_every_count = (j, 0, Length(beta))
-_noise_uses_the_rest = Piecewise((1, Ge(j, n)), (lowergamma(n - j, x / alpha) / factorial(n - j - 1), True))
+c = Symbol("c", nonnegative=True, integer=True)
+# The chance that exactly c interferers each use up an antenna is in proportion to this.
+_odds = ((exp(R) - 1) / alpha) ** c * Elementary(c, beta)
+_every_count = (c, 0, Length(beta))
+_noise_uses_the_rest = Piecewise((1, Ge(c, n)), (lowergamma(n - c, x / alpha) / factorial(n - c - 1), True))
 define(
     "mmse_stream_outage",
     "Gao, Smith and Clark (1998)",
