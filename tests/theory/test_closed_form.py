@@ -137,7 +137,7 @@ def test_outside_the_regime_is_flagged(declare, total, theorem):
 
 
 def test_worse_than_uniform_is_flagged_even_in_the_regime():
-    with pytest.warns(vb.VBlastWarning, match="worse here than no allocation"):
+    with pytest.warns(vb.VBlastWarning, match="worse than a uniform"):
         closed = vb.apa(LINK, 13).closed_form()
     assert closed.in_regime
     assert closed.outage > vb.outage(LINK, 1, 6.5)
@@ -146,7 +146,7 @@ def test_worse_than_uniform_is_flagged_even_in_the_regime():
 def test_added_constraints_are_flagged_and_variables_keep_their_values():
     problem, floor = vb.apra(LINK, 8), cp.Variable()
     problem.subject_to(loose=problem.power <= 1.5, floor=problem.rate >= floor, least=floor >= 1)
-    assert "ignores 'loose', 'floor', 'least'" in problem.closed_form().notes[0]
+    assert "ignores 'loose', 'floor' and 'least'" in problem.closed_form().notes[0]
     assert floor.value is None
     problem.subject_to(**{"<cap>": problem.rate <= 4.5, "rare": problem.stream_outage[0] <= 1e-30})
     with pytest.warns(vb.VBlastWarning, match="breaks '<cap>', 'rare', the rate table"):

@@ -24,6 +24,7 @@ from .._results.appraisal import RATE_TABLE, try_allocation
 from .._tables import Sheet, Table
 from .._text import probability_text
 from .._validation import Floats, read_only
+from .._warnings import held_warnings
 from .strategies import Performance, called, loss_db
 from .user_formula import values_of
 
@@ -195,7 +196,8 @@ def _checked_snrs(values: Any) -> list[float]:
 
 def _solved(problem: Problem) -> Solution | None:
     try:
-        return problem.solve()
+        with held_warnings():  # they are gathered in a note
+            return problem.solve()
     except InfeasibleError:
         return None
 
@@ -260,7 +262,12 @@ def _notes(snrs: list[float], optima: list[Solution | None]) -> tuple[str, ...]:
         ],
     }
     listed = {text: ", ".join(f"{snr:g}" for snr in found) for text, found in cases.items() if found}
-    return tuple(Note(f"{text} at {snrs} dB.", Topic.PROOF) for text, snrs in listed.items())
+    notes = [Note(f"{text} at {where} dB.", Topic.PROOF) for text, where in listed.items()]
+    troubles = {snr: note for snr, best in pairs if best for note in best.notes if getattr(note, "is_trouble", False)}
+    if troubles:
+        where, last = ", ".join(f"{snr:g}" for snr in troubles), max(troubles)
+        notes.append(Note(f"The optimum comes with a warning at {where} dB. At {last:g} dB: {troubles[last]}"))
+    return tuple(notes)
 
 
 def _cells(values: Floats, show: Callable[[float], str]) -> list[str]:

@@ -19,11 +19,11 @@ ERRATUM = "erratum"
 SECTIONS = ("Models", "Power (APA)", "Rate (ARA)", "Joint (APRA)", "All three", "Other links", "Receivers, codes")
 MODELS, POWER, RATE, JOINT, ALL_THREE, CHANNELS, RECEIVERS = SECTIONS
 
-_NODES: dict[str, "Node"] = {}
+_CLAIMS: dict[str, "Claim"] = {}
 
 
 @dataclass
-class Node:
+class Claim:
     """A claim. Making one enters it in the graph; its methods are decorators that put a check on an edge."""
 
     name: str
@@ -38,7 +38,7 @@ class Node:
     checks: list[tuple[str, str | None, Check]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        _NODES[self.name] = self
+        _CLAIMS[self.name] = self
 
     def rests_on(self, target: str) -> Callable[[Check], Check]:
         return self._edge(RESTS_ON, target)
@@ -67,10 +67,10 @@ def build_graph() -> nx.DiGraph:
     for module in pkgutil.iter_modules(checks.__path__):
         import_module(f"{checks.__name__}.{module.name}")
     graph = nx.DiGraph()
-    for node in sorted(_NODES.values(), key=lambda node: (node.kind == ERRATUM, SECTIONS.index(node.section))):
+    for node in sorted(_CLAIMS.values(), key=lambda node: (node.kind == ERRATUM, SECTIONS.index(node.section))):
         own = [check for _, target, check in node.checks if target is None]
         graph.add_node(node.name, kind=node.kind, section=node.section, label=node.label, title=node.title, checks=own)
-    for node in _NODES.values():
+    for node in _CLAIMS.values():
         for relation, target, check in node.checks:
             if target is not None:
                 _edge(graph, node.name, target, relation)["checks"].append(check)

@@ -9,15 +9,15 @@ from ..._link.link import Link
 from ..._link.parts import parts_of
 from ..._outage.evaluation import log_outage
 from ..evidence import Finding, ordered, simulated
-from ..graph import CHANNELS, Check, Node
+from ..graph import CHANNELS, Check, Claim
 from ..routes import Routes
 
 _OUTAGES = (1e-1, 1e-2, 1e-3)
 _SAMPLES = 200_000
 
 
-def _link_node(name: str, label: str, title: str) -> Node:
-    return Node(name, "model", CHANNELS, label, title, ("max-rate",))
+def _link_node(name: str, label: str, title: str) -> Claim:
+    return Claim(name, "model", CHANNELS, label, title, ("max-rate",))
 
 
 def _exact(*links: Link) -> Check:

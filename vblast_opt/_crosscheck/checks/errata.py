@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._problem.standard import apra
 from ..evidence import Finding, ordered, refutes
-from ..graph import ALL_THREE, ERRATUM, JOINT, POWER, RATE, Check, Node
+from ..graph import ALL_THREE, ERRATUM, JOINT, POWER, RATE, Check, Claim
 from ..routes import Case, Routes
 from ..strategies import diversity_slope
 
@@ -15,8 +15,8 @@ _THREE_ON = Case(4, 4, 60, 10)
 _ONE_ON = Case(2, 2, 60, 5)
 
 
-def _erratum(name: str, section: str, label: str, title: str) -> Node:
-    return Node(f"printed-{name}", ERRATUM, section, f"Printed\n{label}", title)
+def _erratum(name: str, section: str, label: str, title: str) -> Claim:
+    return Claim(f"printed-{name}", ERRATUM, section, f"Printed\n{label}", title)
 
 
 def _misprint(strategy: str, case: Case, what: str, formula: str, field: str, **values: int) -> Check:

@@ -8,18 +8,18 @@ import sympy as sp
 
 from ..._theory.symbols import R, alpha
 from ..evidence import Finding, agrees, ordered, proven
-from ..graph import JOINT, Node
+from ..graph import JOINT, Claim
 from ..routes import Case, Routes, symbolic
 from ..strategies import DB_PER_NEPER, loss_db
 from .models import below_chords
 from .problems import CASES
 from .rate import converges, counts_the_streams, thresholds_are_crossings
 
-lemma_5 = Node("lemma-5", "lemma", JOINT, "Lemma 5", "APRA is convex while the same streams have rates above ln 2")
-theorem_3 = Node(
+lemma_5 = Claim("lemma-5", "lemma", JOINT, "Lemma 5", "APRA is convex while the same streams have rates above ln 2")
+theorem_3 = Claim(
     "theorem-3", "closed form", JOINT, "Theorem 3\n(34)", "Active streams share the power evenly", ("lemma-5", "eq-26")
 )
-example = Node("eq-35-36", "closed form", JOINT, "2 × 2\n(35), (36)", "The 2 × 2 example of APRA", ("eq-28-32",))
+example = Claim("eq-35-36", "closed form", JOINT, "2 × 2\n(35), (36)", "The 2 × 2 example of APRA", ("eq-28-32",))
 
 
 @lemma_5.rests_on("eq-6")

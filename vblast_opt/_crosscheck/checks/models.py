@@ -13,22 +13,22 @@ from ..._outage.choice import outage_model
 from ..._outage.evaluation import log_outage, outage
 from ..._theory.symbols import R, alpha, gamma_0
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks, simulated
-from ..graph import MODELS, Node
+from ..graph import MODELS, Claim
 from ..routes import SIZES, Case, Routes, symbolic
 from ..strategies import snr_gain
 
 _DIVERSITY_ORDERS = (1.0, 1.3, 2.0, 7.5, 64.0, 256.0)
 _STEP = 1e-5
 
-simulator = Node("simulator", "simulator", MODELS, "Simulator\n(1)–(3)", "Drawn matrices, nulled and cancelled")
-stream = Node("eq-5", "model", MODELS, "Stream\noutage (5)", "Each stream's gain is gamma distributed")
-system = Node("eq-4", "model", MODELS, "Exact\noutage (4)", "The streams fail independently")
-approx = Node("eq-6", "model", MODELS, "Approx.\noutage (6)", "The outage is about Σ x^k/k! when it is low")
-uniform = Node("eq-7", "closed form", MODELS, "Uniform\n(7)", "With no allocation, the first stream dominates")
-convexity = Node("convexity", "lemma", MODELS, "H is\nconvex", "APA and ARA are convex on the exact outage")
-bound = Node("tangent-bound", "lemma", MODELS, "Tangent\nbound", "The solver's convex bound lies above ln H")
-ordering = Node("ordering", "simulator", MODELS, "Optimal\nordering", "Optimal ordering gains a factor of m in SNR")
-mmse = Node("mmse", "simulator", MODELS, "MMSE-SIC\nreceiver", "MMSE-SIC beats ZF-SIC, except on the last stream")
+simulator = Claim("simulator", "simulator", MODELS, "Simulator\n(1)–(3)", "Drawn matrices, nulled and cancelled")
+stream = Claim("eq-5", "model", MODELS, "Stream\noutage (5)", "Each stream's gain is gamma distributed")
+system = Claim("eq-4", "model", MODELS, "Exact\noutage (4)", "The streams fail independently")
+approx = Claim("eq-6", "model", MODELS, "Approx.\noutage (6)", "The outage is about Σ x^k/k! when it is low")
+uniform = Claim("eq-7", "closed form", MODELS, "Uniform\n(7)", "With no allocation, the first stream dominates")
+convexity = Claim("convexity", "lemma", MODELS, "H is\nconvex", "APA and ARA are convex on the exact outage")
+bound = Claim("tangent-bound", "lemma", MODELS, "Tangent\nbound", "The solver's convex bound lies above ln H")
+ordering = Claim("ordering", "simulator", MODELS, "Optimal\nordering", "Optimal ordering gains a factor of m in SNR")
+mmse = Claim("mmse", "simulator", MODELS, "MMSE-SIC\nreceiver", "MMSE-SIC beats ZF-SIC, except on the last stream")
 
 
 @simulator.by_itself

@@ -12,21 +12,21 @@ from ..._outage.evaluation import log_outage
 from ..._problem.problem import Solution
 from ..._theory.symbols import alpha
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks
-from ..graph import POWER, Node
+from ..graph import POWER, Claim
 from ..routes import SIZES, Case, Routes, symbolic
 from ..strategies import DB_PER_NEPER, diversity_slope, loss_db, snr_gain
 
 SNRS = (90, 120, 150)
 
-eq_47 = Node("eq-47", "closed form", POWER, "Multiplier\n(47)", "The multiplier of the total power", ("eq-6",))
-theorem_1 = Node("theorem-1", "closed form", POWER, "Theorem 1\n(9), (10)", "The optimum powers")
-corollary_1 = Node("corollary-1", "lemma", POWER, "Corollary 1\n(11)", "Nearly all power goes to the first stream")
-eq_13 = Node("eq-13", "closed form", POWER, "Diversity\n(13)", "Each stream's diversity order under APA")
-eq_12 = Node("eq-12", "closed form", POWER, "Outages\n(12)", "Each stream's outage under APA", ("eq-13",))
-corollary_2 = Node("corollary-2", "lemma", POWER, "Corollary 2\n(14)", "The first stream still dominates", ("eq-13",))
-lemma_1 = Node("lemma-1", "lemma", POWER, "Lemma 1\n(15), (16)", "The SNR gain lies between 1 and m, and tends to m")
-corollary_3 = Node("corollary-3", "lemma", POWER, "Corollary 3\n(17)", "APA adds no diversity")
-example = Node("eq-18-20", "closed form", POWER, "2 × 2\n(18)–(20)", "The 2 × 2 example of APA", ("eq-7",))
+eq_47 = Claim("eq-47", "closed form", POWER, "Multiplier\n(47)", "The multiplier of the total power", ("eq-6",))
+theorem_1 = Claim("theorem-1", "closed form", POWER, "Theorem 1\n(9), (10)", "The optimum powers")
+corollary_1 = Claim("corollary-1", "lemma", POWER, "Corollary 1\n(11)", "Nearly all power goes to the first stream")
+eq_13 = Claim("eq-13", "closed form", POWER, "Diversity\n(13)", "Each stream's diversity order under APA")
+eq_12 = Claim("eq-12", "closed form", POWER, "Outages\n(12)", "Each stream's outage under APA", ("eq-13",))
+corollary_2 = Claim("corollary-2", "lemma", POWER, "Corollary 2\n(14)", "The first stream still dominates", ("eq-13",))
+lemma_1 = Claim("lemma-1", "lemma", POWER, "Lemma 1\n(15), (16)", "The SNR gain lies between 1 and m, and tends to m")
+corollary_3 = Claim("corollary-3", "lemma", POWER, "Corollary 3\n(17)", "APA adds no diversity")
+example = Claim("eq-18-20", "closed form", POWER, "2 × 2\n(18)–(20)", "The 2 × 2 example of APA", ("eq-7",))
 
 
 def converges(routes: Routes, what: str, name: str, measure: Callable[[Solution], Any]) -> Iterator[Finding]:

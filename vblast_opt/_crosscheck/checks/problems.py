@@ -8,7 +8,7 @@ import numpy as np
 from ..._outage.evaluation import outage
 from ..._problem import standard
 from ..evidence import Finding, agrees, ordered, relative_error, shrinks, simulated
-from ..graph import ALL_THREE, JOINT, POWER, RATE, Check, Node
+from ..graph import ALL_THREE, JOINT, POWER, RATE, Check, Claim
 from ..routes import SIZES, Case, Routes
 from ..strategies import DB_PER_NEPER
 
@@ -17,16 +17,16 @@ CASES = tuple(Case(tx, rx, snr_db, rate * tx) for tx, rx in SIZES for snr_db, ra
 _PROOFS = ("convexity", "tangent-bound")
 _STEP = 1e-3
 
-apa = Node("apa", "problem", POWER, "APA\n(8)", "The solver's power allocation is the optimum", _PROOFS)
-ara = Node("ara", "problem", RATE, "ARA\n(21)", "The solver's rate allocation is the optimum", _PROOFS)
-apra = Node("apra", "problem", JOINT, "APRA\n(33)", "The solver's joint allocation is the optimum", _PROOFS)
-min_power = Node("min-power", "problem", POWER, "Least power\n(45)", "The least power is the budget that APA needs")
-max_rate = Node("max-rate", "problem", RATE, "Most rate\n(46)", "The greatest rate is the total that ARA carries")
-joint_duals = Node("joint-duals", "problem", JOINT, "Joint\nduals", "Both joint duals give APRA's allocation back")
-theorem_4 = Node("theorem-4", "closed form", POWER, "Theorem 4", "The least power has the allocation of APA")
-theorem_5 = Node("theorem-5", "closed form", RATE, "Theorem 5", "The greatest rate has the allocation of ARA")
-batched = Node("batched", "solver", ALL_THREE, "Batched\nengine", "The sweep's own engine finds the same optima")
-lemma_6 = Node(
+apa = Claim("apa", "problem", POWER, "APA\n(8)", "The solver's power allocation is the optimum", _PROOFS)
+ara = Claim("ara", "problem", RATE, "ARA\n(21)", "The solver's rate allocation is the optimum", _PROOFS)
+apra = Claim("apra", "problem", JOINT, "APRA\n(33)", "The solver's joint allocation is the optimum", _PROOFS)
+min_power = Claim("min-power", "problem", POWER, "Least power\n(45)", "The least power is the budget that APA needs")
+max_rate = Claim("max-rate", "problem", RATE, "Most rate\n(46)", "The greatest rate is the total that ARA carries")
+joint_duals = Claim("joint-duals", "problem", JOINT, "Joint\nduals", "Both joint duals give APRA's allocation back")
+theorem_4 = Claim("theorem-4", "closed form", POWER, "Theorem 4", "The least power has the allocation of APA")
+theorem_5 = Claim("theorem-5", "closed form", RATE, "Theorem 5", "The greatest rate has the allocation of ARA")
+batched = Claim("batched", "solver", ALL_THREE, "Batched\nengine", "The sweep's own engine finds the same optima")
+lemma_6 = Claim(
     "lemma-6", "lemma", ALL_THREE, "Lemma 6\n(48)", "Optimising keeps an approximation's accuracy", STRATEGIES
 )
 

@@ -9,7 +9,7 @@ import sympy as sp
 from ..._problem.problem import Solution
 from ..._theory.symbols import R, gamma_0, r
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks
-from ..graph import RATE, Node
+from ..graph import RATE, Claim
 from ..routes import SIZES, Case, Routes, partly_on, symbolic
 from ..strategies import DB_PER_NEPER, loss_db
 from .models import below_chords
@@ -20,15 +20,15 @@ HIGH_SNR = 300
 SQUARE = {"m": 2, "n": 2}
 AT_GAIN = {"R": r * sp.log(gamma_0) / 2}
 
-lemma_2 = Node("lemma-2", "lemma", RATE, "Lemma 2\n(50)", "ARA is convex on the approximate outage")
-lemma_3 = Node("lemma-3", "lemma", RATE, "Lemma 3\n(22)", "The optimum rates rise from stream to stream", ("lemma-2",))
-lemma_4 = Node("lemma-4", "lemma", RATE, "Lemma 4", "k P is the same for every stream with a high rate", ("lemma-2",))
-theorem_2 = Node("theorem-2", "closed form", RATE, "Theorem 2\n(23)", "The optimum rates", ("lemma-3",))
-eq_24 = Node("eq-24-25", "closed form", RATE, "Streams on\n(24), (25)", "The number of active streams", ("eq-26",))
-eq_53 = Node("eq-53", "closed form", RATE, "Multiplier\n(52), (53)", "The multiplier of the total rate")
-eq_26 = Node("eq-26", "closed form", RATE, "Outage\n(26)", "The outage under ARA", ("lemma-4",))
-corollary_4 = Node("corollary-4", "closed form", RATE, "Corollary 4\n(27)", "The diversity-multiplexing trade-off")
-example = Node("eq-28-32", "closed form", RATE, "2 × 2\n(28)–(32)", "The 2 × 2 example of ARA")
+lemma_2 = Claim("lemma-2", "lemma", RATE, "Lemma 2\n(50)", "ARA is convex on the approximate outage")
+lemma_3 = Claim("lemma-3", "lemma", RATE, "Lemma 3\n(22)", "The optimum rates rise from stream to stream", ("lemma-2",))
+lemma_4 = Claim("lemma-4", "lemma", RATE, "Lemma 4", "k P is the same for every stream with a high rate", ("lemma-2",))
+theorem_2 = Claim("theorem-2", "closed form", RATE, "Theorem 2\n(23)", "The optimum rates", ("lemma-3",))
+eq_24 = Claim("eq-24-25", "closed form", RATE, "Streams on\n(24), (25)", "The number of active streams", ("eq-26",))
+eq_53 = Claim("eq-53", "closed form", RATE, "Multiplier\n(52), (53)", "The multiplier of the total rate")
+eq_26 = Claim("eq-26", "closed form", RATE, "Outage\n(26)", "The outage under ARA", ("lemma-4",))
+corollary_4 = Claim("corollary-4", "closed form", RATE, "Corollary 4\n(27)", "The diversity-multiplexing trade-off")
+example = Claim("eq-28-32", "closed form", RATE, "2 × 2\n(28)–(32)", "The 2 × 2 example of ARA")
 
 
 def converges(routes: Routes, strategy: str, name: str, measure: Callable[[Solution], Any]) -> Iterator[Finding]:

@@ -13,22 +13,22 @@ from ..._outage.evaluation import evaluate, outage
 from ..._theory.numeric import one_list
 from ..._theory.symbols import R, alpha, gamma_0
 from ..evidence import Finding, agrees, ordered, proven, relative_error, shrinks, simulated
-from ..graph import RECEIVERS, Node
+from ..graph import RECEIVERS, Claim
 from ..routes import Case, Routes, symbolic
 
 _FORMULA = "mmse_stream_outage"
 _BETAS = sp.symbols("beta_1:4", positive=True)
 _TRIALS = 20_000
 
-mmse = Node("mmse-outage", "model", RECEIVERS, "MMSE\noutage", "An MMSE stream fails when a count reaches rx")
-nulling = Node("zf-limit", "lemma", RECEIVERS, "ZF is\nits limit", "Zero-forcing is MMSE with strong interferers")
-noma = Node("uplink-noma", "closed form", RECEIVERS, "Uplink\nNOMA", "With one antenna it is the outage of uplink NOMA")
-shared = Node(
+mmse = Claim("mmse-outage", "model", RECEIVERS, "MMSE\noutage", "An MMSE stream fails when a count reaches rx")
+nulling = Claim("zf-limit", "lemma", RECEIVERS, "ZF is\nits limit", "Zero-forcing is MMSE with strong interferers")
+noma = Claim("uplink-noma", "closed form", RECEIVERS, "Uplink\nNOMA", "With one antenna it is the outage of uplink NOMA")
+shared = Claim(
     "kandukuri-boyd", "closed form", RECEIVERS, "Kandukuri\nand Boyd", "Without cancelling, it is Kandukuri and Boyd's"
 )
-estimated = Node("estimation", "model", RECEIVERS, "Estimated\nchannel", "Estimation error is noise, and sets a floor")
-short = Node("short-codewords", "model", RECEIVERS, "Short\ncodewords", "The outage is the mean block error rate")
-throughput = Node("throughput", "problem", RECEIVERS, "Best\nthroughput", "One Rayleigh stream's best rate is W(γ₀)")
+estimated = Claim("estimation", "model", RECEIVERS, "Estimated\nchannel", "Estimation error is noise, and sets a floor")
+short = Claim("short-codewords", "model", RECEIVERS, "Short\ncodewords", "The outage is the mean block error rate")
+throughput = Claim("throughput", "problem", RECEIVERS, "Best\nthroughput", "One Rayleigh stream's best rate is W(γ₀)")
 
 
 def _stream_outages(link: Link, power: np.ndarray, rate: np.ndarray) -> np.ndarray:
@@ -83,23 +83,19 @@ def strong_interferers_are_nulled(routes: Routes) -> Iterator[Finding]:
     weakness = sp.Symbol("u", positive=True)
     for tx, rx in ((1, 2), (2, 2), (3, 4)):
         strong = sp.Tuple(*(beta / weakness for beta in _BETAS[: tx - 1]))
-        terms = symbolic(_FORMULA, n=rx, beta=strong).as_numer_denom()
-        above, below = (sp.expand(term, power_exp=False).subs(weakness, 0) for term in terms)
-        yield proven(f"{tx} × {rx}, the first stream", above / below, symbolic("stream_outage", m=tx, n=rx, i=1))
+        limit = sp.limit(symbolic(_FORMULA, n=rx, beta=strong), weakness, 0)
+        yield proven(f"{tx} × {rx}, the first stream", limit, symbolic("stream_outage", m=tx, n=rx, i=1))
 
 
 @nulling.approximates("eq-4")
 def receivers_meet_at_high_rates(routes: Routes) -> Iterator[Finding]:
     snrs = (30, 45, 60)
     for tx, rx in ((2, 2), (4, 4), (3, 5)):
-        cases = [Case.all_on(tx, rx, snr_db) for snr_db in snrs]
-        pairs = [
-            (outage(Link(tx, rx, c.snr_db, receiver=kind), 1, c.total_rate / tx) for kind in ("mmse", "zf"))
-            for c in cases
-        ]
-        yield shrinks(
-            f"{tx} × {rx}, a rate that grows with the SNR", snrs, [relative_error(*pair) for pair in pairs], 1
-        )
+        errors = []
+        for case in (Case.all_on(tx, rx, snr_db) for snr_db in snrs):
+            links = Link(tx, rx, case.snr_db, receiver="mmse"), case.link
+            errors.append(relative_error(*(outage(link, 1, case.total_rate / tx) for link in links)))
+        yield shrinks(f"{tx} × {rx}, MMSE against ZF at a rate that grows with the SNR", snrs, errors, 1)
 
 
 @noma.rests_on("mmse-outage")

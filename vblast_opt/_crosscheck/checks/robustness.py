@@ -7,18 +7,18 @@ import numpy as np
 
 from ..._outage.evaluation import log_outage
 from ..evidence import Finding, agrees, ordered, proven
-from ..graph import ALL_THREE, JOINT, POWER, RATE, Node
+from ..graph import ALL_THREE, JOINT, POWER, RATE, Claim
 from ..routes import Case, Routes, partly_on, symbolic
 from . import power, rate
 from .problems import CASES, STRATEGIES
 
 _STEP = 1e-5
 
-eq_38 = Node("eq-38", "lemma", ALL_THREE, "Sensitivity\n(37), (38)", "A sensitivity is a scaled multiplier", STRATEGIES)
-eq_39 = Node("eq-39", "closed form", POWER, "Sensitivity\n(39), (43)", "APA's sensitivity to power", ("eq-38",))
-eq_40 = Node("eq-40", "closed form", RATE, "Sensitivity\n(40), (41)", "ARA's sensitivity to rate", ("eq-38",))
-eq_42 = Node("eq-42", "closed form", JOINT, "Sensitivity\n(42)", "APRA's sensitivity to power and rate", ("eq-38",))
-eq_44 = Node("eq-44", "closed form", JOINT, "2 × 2\n(44)", "APRA's sensitivities on a 2 × 2 link")
+eq_38 = Claim("eq-38", "lemma", ALL_THREE, "Sensitivity\n(37), (38)", "A sensitivity is a scaled multiplier", STRATEGIES)
+eq_39 = Claim("eq-39", "closed form", POWER, "Sensitivity\n(39), (43)", "APA's sensitivity to power", ("eq-38",))
+eq_40 = Claim("eq-40", "closed form", RATE, "Sensitivity\n(40), (41)", "ARA's sensitivity to rate", ("eq-38",))
+eq_42 = Claim("eq-42", "closed form", JOINT, "Sensitivity\n(42)", "APRA's sensitivity to power and rate", ("eq-38",))
+eq_44 = Claim("eq-44", "closed form", JOINT, "2 × 2\n(44)", "APRA's sensitivities on a 2 × 2 link")
 
 
 @eq_38.rests_on("eq-4")
