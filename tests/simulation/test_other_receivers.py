@@ -63,19 +63,21 @@ def test_a_large_matrix_keeps_its_tiny_and_its_missing_gains():
 
 
 CASES = {
-    "mmse": dict(tx=4, rx=4, receiver="mmse", gap_db=1),
-    "overloaded": dict(tx=4, rx=2, receiver="mmse", gains_db=[12, 6, 0, -6]),
-    "linear mmse": dict(tx=3, rx=4, receiver="mmse", cancel=False, interferers_db=[5]),
-    "linear zf": dict(tx=3, rx=3, cancel=False),
-    "interferers": dict(tx=2, rx=4, receiver="mmse", interferers_db=[30, 0, -10]),
-    "estimated zf": dict(tx=3, rx=3, csi_error=0.03),
-    "pilots": dict(tx=3, rx=3, receiver="mmse", pilots=2, gains_db=[0, -8, 4]),
-    "large": dict(tx=9, rx=8, receiver="mmse"),
+    "mmse": {"tx": 4, "rx": 4, "receiver": "mmse", "gap_db": 1},
+    "overloaded": {"tx": 4, "rx": 2, "receiver": "mmse", "gains_db": [12, 6, 0, -6]},
+    "linear mmse": {"tx": 3, "rx": 4, "receiver": "mmse", "cancel": False, "interferers_db": [5]},
+    "linear zf": {"tx": 3, "rx": 3, "cancel": False},
+    "interferers": {"tx": 2, "rx": 4, "receiver": "mmse", "interferers_db": [30, 0, -10]},
+    "estimated zf": {"tx": 3, "rx": 3, "csi_error": 0.03},
+    "pilots": {"tx": 3, "rx": 3, "receiver": "mmse", "pilots": 2, "gains_db": [0, -8, 4]},
+    "large": {"tx": 9, "rx": 8, "receiver": "mmse"},
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize(("method", "snr_db", "scale"), [("plain", 5, 1), ("importance", 5, 1), ("importance", 60, 0.01)])
+@pytest.mark.parametrize(
+    ("method", "snr_db", "scale"), [("plain", 5, 1), ("importance", 5, 1), ("importance", 60, 0.01)]
+)
 def test_each_stream_has_its_exact_outage(case, method, snr_db, scale):
     link = vb.Link(snr_db=snr_db, **CASES[case])
     power, rate = np.linspace(1.5, 0.5, link.tx), scale * np.linspace(1, 1.6, link.tx)
@@ -120,7 +122,9 @@ def test_mmse_intervals_cover_the_truth(trials, least):
 def test_streams_that_fail_together_on_a_correlated_rician_link_match_a_direct_script(receiver, method):
     count, order, correlation = 30_000, [2, 0, 1], linalg.toeplitz((0.5 + 0.4j) ** np.arange(3))
     fading = {"rician_k": 1.5, "tx_correlation": correlation, "rx_correlation": correlation.conj()}
-    link = vb.Link(3, 3, 12, order=order if receiver.get("cancel", True) else None, csi_error=0.02, **fading, **receiver)
+    link = vb.Link(
+        3, 3, 12, order=order if receiver.get("cancel", True) else None, csi_error=0.02, **fading, **receiver
+    )
     power, rate = np.array([1.4, 1, 0.6]), np.array([0.9, 0.7, 0.3])
     white = np.random.default_rng(3).standard_normal((count, 3, 8)).view(complex) / math.sqrt(2)
     h = math.sqrt(1.5) + linalg.sqrtm(correlation.conj()) @ white[:, :, :3] @ linalg.sqrtm(correlation)
@@ -163,14 +167,14 @@ def test_the_best_order_and_instantaneous_powers_allow_for_outside_interferers()
 @pytest.mark.parametrize(
     ("link", "options", "message"),
     [
-        (dict(rx=1, receiver="mmse"), {"receiver": "zf"}, "rx < tx"),
-        (dict(receiver="mmse", interferers_db=[0]), {"receiver": "zf"}, "outside interferers"),
-        (dict(cancel=False), {"ordering": "optimal"}, "not available with cancel=False"),
-        (dict(cancel=False, receiver="mmse"), {"allocation": "instantaneous"}, "not available with cancel=False"),
-        (dict(pilots=4), {"allocation": "instantaneous"}, "an estimated channel"),
-        (dict(codeword_length=100), {"ordering": "optimal"}, "codeword_length"),
-        (dict(cancel=False, snr_db=400), {"method": "importance"}, "needs a gain below 1e-24"),
-        (dict(rx=1, receiver="mmse", snr_db=400), {}, "rounding"),
+        ({"rx": 1, "receiver": "mmse"}, {"receiver": "zf"}, "rx < tx"),
+        ({"receiver": "mmse", "interferers_db": [0]}, {"receiver": "zf"}, "outside interferers"),
+        ({"cancel": False}, {"ordering": "optimal"}, "not available with cancel=False"),
+        ({"cancel": False, "receiver": "mmse"}, {"allocation": "instantaneous"}, "not available with cancel=False"),
+        ({"pilots": 4}, {"allocation": "instantaneous"}, "an estimated channel"),
+        ({"codeword_length": 100}, {"ordering": "optimal"}, "codeword_length"),
+        ({"cancel": False, "snr_db": 400}, {"method": "importance"}, "needs a gain below 1e-24"),
+        ({"rx": 1, "receiver": "mmse", "snr_db": 400}, {}, "rounding"),
     ],
 )
 def test_what_cannot_be_simulated_is_refused_by_name(link, options, message):

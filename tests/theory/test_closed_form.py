@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vblast_opt as vb
+from vblast_opt._link.parts import parts_of
 
 quiet = pytest.mark.filterwarnings("ignore::vblast_opt.VBlastWarning")
 LINK = vb.Link(2, 2, 30)
@@ -175,7 +176,7 @@ def test_parameters_are_read_when_called():
         vb.Link.from_shapes([1, 2.5], 30),
         vb.Link.equalizer([1, 1], 2, 30),
     ],
-    ids=lambda link: link._description,
+    ids=lambda link: parts_of(link).description,
 )
 def test_other_links_are_refused(link):
     with pytest.raises(vb.InputError, match="do not apply to this link"):

@@ -60,7 +60,8 @@ def test_large_links_against_mpmath(m, n):
 
 
 @pytest.mark.parametrize(
-    ("n", "rate", "snr_db", "beta"), [(3, 1, 20, []), (2, 0.5, 30, [0, 2, 1e-3]), (40, 60, 400, [1.5] * 30), (64, 1, 30, [2] * 70)]
+    ("n", "rate", "snr_db", "beta"),
+    [(3, 1, 20, []), (2, 0.5, 30, [0, 2, 1e-3]), (40, 60, 400, [1.5] * 30), (64, 1, 30, [2] * 70)],
 )
 def test_the_mmse_outage_against_gao_smith_and_clarks_own_form(n, rate, snr_db, beta):
     with mpmath.workdps(400):
@@ -79,7 +80,9 @@ def test_block_errors_and_the_best_rate_far_out():
     with mpmath.workdps(50):
         error = mpmath.ncdf(-mpmath.sqrt(10**4 / (1 - mpmath.mpf(101) ** -2)) * (mpmath.log(101) - 1))
         assert vb.formula("block_error").log(N=1e4, R=1, snr_db=20) == pytest.approx(float(mpmath.log(error)))
-        assert vb.formula("throughput_rate")(snr_db=4000) == pytest.approx(float(mpmath.lambertw(mpmath.mpf(10) ** 400)))
+        assert vb.formula("throughput_rate")(snr_db=4000) == pytest.approx(
+            float(mpmath.lambertw(mpmath.mpf(10) ** 400))
+        )
 
 
 def test_the_two_by_two_numbers_of_the_paper():

@@ -22,7 +22,9 @@ _TRIALS = 20_000
 
 mmse = Claim("mmse-outage", "model", RECEIVERS, "MMSE\noutage", "An MMSE stream fails when a count reaches rx")
 nulling = Claim("zf-limit", "lemma", RECEIVERS, "ZF is\nits limit", "Zero-forcing is MMSE with strong interferers")
-noma = Claim("uplink-noma", "closed form", RECEIVERS, "Uplink\nNOMA", "With one antenna it is the outage of uplink NOMA")
+noma = Claim(
+    "uplink-noma", "closed form", RECEIVERS, "Uplink\nNOMA", "With one antenna it is the outage of uplink NOMA"
+)
 shared = Claim(
     "kandukuri-boyd", "closed form", RECEIVERS, "Kandukuri\nand Boyd", "Without cancelling, it is Kandukuri and Boyd's"
 )

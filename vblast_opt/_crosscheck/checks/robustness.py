@@ -14,7 +14,9 @@ from .problems import CASES, STRATEGIES
 
 _STEP = 1e-5
 
-eq_38 = Claim("eq-38", "lemma", ALL_THREE, "Sensitivity\n(37), (38)", "A sensitivity is a scaled multiplier", STRATEGIES)
+eq_38 = Claim(
+    "eq-38", "lemma", ALL_THREE, "Sensitivity\n(37), (38)", "A sensitivity is a scaled multiplier", STRATEGIES
+)
 eq_39 = Claim("eq-39", "closed form", POWER, "Sensitivity\n(39), (43)", "APA's sensitivity to power", ("eq-38",))
 eq_40 = Claim("eq-40", "closed form", RATE, "Sensitivity\n(40), (41)", "ARA's sensitivity to rate", ("eq-38",))
 eq_42 = Claim("eq-42", "closed form", JOINT, "Sensitivity\n(42)", "APRA's sensitivity to power and rate", ("eq-38",))
