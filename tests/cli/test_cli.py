@@ -196,9 +196,9 @@ def test_names_stay_text_on_the_terminal(run):
 def test_solve_writes_files_but_never_over_its_input(run, write, gallery, tmp_path):
     file = write((gallery / "apa.toml").read_text())
     assert run("solve --save problem.toml", file).status == 2
-    answer = run("solve --json --save a.json --latex a.tex", file).json()
+    answer = run("solve --json --save a.json --latex a.tex --label tab:mine --digits 3", file).json()
     assert vb.load_solution("a.json").power.tolist() == answer["power"]
-    assert r"\begin{tabular}" in (tmp_path / "a.tex").read_text(encoding="utf-8")
+    assert r"\label{tab:mine}" in (tmp_path / "a.tex").read_text(encoding="utf-8")
 
 
 def test_new_writes_a_file_that_solves_and_keeps_an_old_one(run, tmp_path):

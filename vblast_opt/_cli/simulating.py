@@ -35,5 +35,5 @@ def comparison_data(result: Simulation, comparison: Comparison) -> dict[str, Any
         "stream_log_outage": predicted[:-1],
     }
     fields = {name: getattr(result, name) for name in _SIMULATION_FIELDS}
-    data = {"version": _FORMAT_VERSION, "verdict": comparison.verdict, **fields, "predicted": prediction}
+    data = {"version": _FORMAT_VERSION, "verdict": comparison.agreement, **fields, "predicted": prediction}
     return dict(as_json_data(data))

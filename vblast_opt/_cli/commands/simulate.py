@@ -87,7 +87,7 @@ def command(
         print(comparison_text(result, comparison))
         if result.receiver != solution.link.receiver and not solve_for:
             print(f"To optimise for the simulated receiver, simulate the problem with --solve-for {result.receiver}.")
-    if comparison.verdict == "contradicted":
+    if comparison.agreement == "contradicted":
         if as_json:
             tell(f"error: {comparison.sentence}")
         raise typer.Exit(1)

@@ -1,7 +1,7 @@
 """`vblast-opt solve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ..._errors import InputError
 from ..._files.atomic import write_text
@@ -18,6 +18,7 @@ from ..flags import (
     trial_count,
 )
 from ..help import OUTPUT, SIMULATING
+from ..plot_flags import Plots, takes_plots
 
 if TYPE_CHECKING:
     from ..._files.problem_file import ProblemFile
@@ -27,12 +28,17 @@ _SIMULATE_HELP = "Also simulate the answer, and show that outage beside the pred
 
 
 @takes_problem
+@takes_plots
 def command(
     source: "ProblemFile",
+    plots: Plots,
     as_json: JsonFlag = False,
     columns: Annotated[str | None, option("--columns", "NAMES", _COLUMNS_HELP, OUTPUT)] = None,
     save: Annotated[Path | None, option("--save", "FILE", "Save the solution and its problem as JSON.", OUTPUT)] = None,
     latex: Annotated[Path | None, option("--latex", "FILE", "Write the allocation as a LaTeX table.", OUTPUT)] = None,
+    caption: Annotated[str | None, option("--caption", "TEXT", "The LaTeX table's caption.", OUTPUT)] = None,
+    label: Annotated[str | None, option("--label", "TEXT", "The LaTeX table's label.", OUTPUT)] = None,
+    digits: Annotated[int | None, option("--digits", "N", "The LaTeX table's significant digits.", OUTPUT)] = None,
     simulates: Annotated[bool, option("--simulate", None, _SIMULATE_HELP, SIMULATING)] = False,
     trials: TrialsFlag = None,
     seed: SeedFlag = 0,
@@ -47,9 +53,11 @@ def command(
     vblast-opt solve apra --tx 4 --rx 4 --snr-db 20 --total-rate 8 --constraint "amplifier: power <= 1.5"
     vblast-opt solve max_throughput --tx 2 --rx 4 --power-dbm 23 --path-loss-db 100 --bandwidth-hz 20MHz
     """
+    from ..._declaration.declaration import declaration_of
     from ..._files.solution_data import json_text, solution_to_data
     from ..._files.solution_file import save_solution
     from ..._results.rendering import as_latex, as_text
+    from ..._results.stream_table import checked_columns
     from ..._simulation.options import checked_options
 
     options = solve_options(solver, gap, time_limit)
@@ -59,14 +67,21 @@ def command(
         source.link, trial_count(trials), seed, "auto", None, "fixed", "average", None
     )
     chosen = None if columns is None else [name.strip().replace("-", "_") for name in columns.split(",")]
-    source.check_outputs(save, latex)
+    style: dict[str, Any] = {"caption": caption, "label": label, "digits": digits}
+    style = {key: value for key, value in style.items() if value is not None}
+    if style and not latex:
+        raise InputError(f"--{next(iter(style))} goes with --latex")
+    if chosen:
+        checked_columns(declaration_of(source.declare_in_order(source.link, {})), chosen)
+    source.check_outputs(save, latex, *plots.paths)
     solution = source.solve(**options)
     text, data = as_text(solution, chosen), solution_to_data(solution)
     try:
         if latex:
-            write_text(latex, as_latex(solution, columns=chosen))
+            write_text(latex, as_latex(solution, columns=chosen, **style))
         if save:
             save_solution(solution, save)
+        plots.write_solution(solution)
         if sampling:
             from ..._crosscheck.simulate import simulate
             from ..._report.comparison import compare
