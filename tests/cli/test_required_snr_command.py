@@ -30,7 +30,11 @@ def test_the_best_order_needs_no_more_than_any_other(run):
 
 @pytest.mark.parametrize(
     ("flags", "status", "message"),
-    [("", 2, "--max-outage"), ("--max-outage 5", 2, "probability"), ("--max-outage 1e-6 --csi-error 0.1", 1, "no SNR brings")],
+    [
+        ("", 2, "--max-outage"),
+        ("--max-outage 5", 2, "probability"),
+        ("--max-outage 1e-6 --csi-error 0.1", 1, "no SNR brings"),
+    ],
 )
 def test_a_target_that_is_missing_or_out_of_reach(run, flags, status, message):
     done = run(f"required-snr apa --tx 2 --rx 2 --total-rate 2 {flags}")

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..._reading import located
-from ..flags import TARGET_HELP, GapFlag, JsonFlag, SolverFlag, TimeLimitFlag, option, problem_of, solve_options, takes_problem_flags
+from ..flags import (
+    TARGET_HELP,
+    GapFlag,
+    JsonFlag,
+    SolverFlag,
+    TimeLimitFlag,
+    option,
+    problem_of,
+    solve_options,
+    takes_problem_flags,
+)
 from ..help import PROBLEM
 
 if TYPE_CHECKING:
