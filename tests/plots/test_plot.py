@@ -108,6 +108,12 @@ def test_another_objective_is_named_and_compared_with_the_best_uniform_allocatio
         assert outage_2x2(snr, [total / 2] * 2, 1) == pytest.approx(1e-2)
 
 
+def test_an_objective_that_a_sweep_does_not_name_is_known_by_its_values():
+    result = vb.sweep(vb.max_rate(LINK, 0.01), snr_db=[10, 20])
+    result.objective.attrs["long_name"] = "objective"
+    assert vb.plot(result).get_ylabel() == "Total rate (nat/s/Hz)"
+
+
 def test_a_budget_link_is_drawn_in_dbm_and_mbit():
     problem = vb.max_throughput(vb.Link.from_budget(2, 2, **BUDGET), joint=True)
     result = vb.sweep(problem, path_loss_db=[95, 100, 105])

@@ -182,6 +182,8 @@ def test_a_wrong_prediction_fails_the_simulated_check(run, monkeypatch, tmp_path
         ("ara --profile 2,1 --block 3 --total-rate 4", "upper bound on this link"),
         ("ara --profile 2,1 --block 3 --total-rate 18", "upper bound on this link"),  # a bound above 1
         ("max_rate --tx 2 --rx 3 --max-outage 1e-3 --rate-table nr1", "5G NR table 1"),
+        ("apa --tx 2 --rx 2 --total-rate 2 --receiver mmse --pilots 2 --codeword-length 100", "Gaussian tail"),
+        ("uniform --tx 2 --rx 2 --total-rate 40", "nearly every block fails"),
         ("apra --tx 2 --rx 2 --total-rate 3 --model approx --gap none", "Locally optimal"),
     ],
 )

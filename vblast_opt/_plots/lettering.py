@@ -58,7 +58,8 @@ def letter(
 
 def _wrapped(text: str, inches: float) -> str:
     letters = max(int(inches * _LETTERS_PER_INCH), 12)
-    lines = textwrap.wrap(printable_line(text), letters, max_lines=_MOST_LINES, placeholder=" …")
+    wrapper = textwrap.TextWrapper(letters, max_lines=_MOST_LINES, placeholder=" …")
+    lines = [line for typed in text.split("\n", _MOST_LINES - 1) for line in wrapper.wrap(printable_line(typed))]
     return "\n".join(map(literal, lines))
 
 

@@ -17,7 +17,7 @@ from .._simulation.run import quick_simulation
 from .._validation import Floats
 from .._warnings import held_warnings
 from .chart import UNIFORM, Curve, Route
-from .sweep_chart import groups
+from .sweep_chart import groups, lone_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,7 +92,7 @@ def overlay_curves(
         for label, plan, line in lines:
             optima = _Optima(plan, line, x)
             for kind in wanted:
-                curves.append(_curve(kind, label if label or len(lines) > 1 else Route.OPTIMUM.value, optima, y))
+                curves.append(_curve(kind, label or lone_name(line), optima, y))
                 advance(1)
     return _with_uniforms_merged(curves, has_own=any(name.lower() == UNIFORM for name in sweeps))
 

@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._notes import Status
 from .._results.quantities import Quantity, in_dbm
 from .._validation import Floats
-from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, of_probabilities
+from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, Route, of_probabilities
 
 PROBABILITIES = ("outage", "exact_outage", "ber", "stream_outage")
 _TOTALS = {"total_power": "power", "total_rate": "rate"}
@@ -35,6 +35,7 @@ QUANTITIES = (*PROBABILITIES, "objective", "continuous_objective", "throughput",
 _POWERS = ("power", "total power", "peak power", "least power")
 _ROWS = ("stream", "constraint", "variable", "condition")
 _SIGN = r"(?:power|rate)(?:\[\d+\])? >= 0$"
+_ROUNDING = 1e-9  # between a total and the solver's own sum
 _MOST_MCS_TICKS = 9
 
 Selection = dict[str, Any]
@@ -89,12 +90,14 @@ def choose(sweeps: Mapping[str, xr.Dataset], x: str | None, y: str | None) -> tu
     assert x is not None
     if y is None:
         is_outage = any(((one.objective == one.outage) | one.outage.isnull()).all() for one in sweeps.values())
-        kinds = {quantity_of(sweep, "objective") for sweep in sweeps.values()}
-        is_mixed = len(kinds) > 1 or any(
-            sweep.objective.attrs.get("units", "").startswith("differs") for sweep in sweeps.values()
-        )
+        is_mixed = len({quantity_of(sweep, "objective") for sweep in sweeps.values()}) > 1
         y = "outage" if is_outage or is_mixed else "objective"
     return x, y
+
+
+def lone_name(sweep: xr.Dataset) -> str:
+    """What a sweep's only curve is called beside its overlay."""
+    return UNIFORM if sweep.attrs.get("problem") == UNIFORM else Route.OPTIMUM.value
 
 
 def groups(sweep: xr.Dataset, name: str, x: str) -> Iterator[tuple[str, Selection]]:
@@ -118,7 +121,7 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
     curves, keys = _curves(lines)
     curves += beside
     if beside and not any(sweeps) and len(lines) == 1:
-        curves[0] = replace(curves[0], name=curves[0].route.value)
+        curves[0] = replace(curves[0], name=lone_name(sweeps[""]))
     first = next(iter(sweeps.values()))
     x_quantity, quantity = (
         Quantity.shared([quantity_of(sweep, name) for sweep in sweeps.values()], name) for name in (x, y)
@@ -151,11 +154,25 @@ def quantity_of(sweep: xr.Dataset, name: str) -> Quantity:
     attributes = sweep[_TOTALS[name] if is_total else name].attrs
     words = name.replace("_", " ") if is_total else _SHORT.get(name) or attributes.get("long_name") or name
     unit = attributes.get("units", "1")
+    if words == "objective":
+        return _unnamed_objective(sweep)
     if name == "multipliers":
         words += f" ({quantity_of(sweep, 'objective').name.removesuffix(' probability')} per unit)"
     if words in _POWERS and unit == "1":
         return Quantity.of_power(words, "")
     return Quantity(words, "" if unit == "1" or " " in unit else unit, is_users=words == name and name in sweep.dims)
+
+
+def _unnamed_objective(sweep: xr.Dataset) -> Quantity:
+    """A sweep of several problems has no one name for their objectives, so each is known by its values."""
+    solved = sweep.objective.notnull()
+    for name in ("outage", *_TOTALS, "throughput"):
+        if solved.any() and _TOTALS.get(name, name) in sweep.data_vars and "stream" in sweep.dims:
+            values = sweep[_TOTALS[name]].sum("stream") if name in _TOTALS else sweep[name]
+            if ((abs(values - sweep.objective) <= _ROUNDING * abs(values)) | ~solved).all():
+                return quantity_of(sweep, name)
+    owner = sweep.problem.item() if "problem" in sweep.coords else sweep.attrs.get("problem", "the problem")
+    return Quantity(f"optimal value of {owner}")
 
 
 def _values(sweep: xr.Dataset, y: str, signs: bool) -> xr.DataArray:
