@@ -116,7 +116,7 @@ class BoxSearch:
         self._seek_better(axes, points, estimates, top)
 
         # The bound's plane passes the cutoff this far from the corner at which it is least.
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             reach = np.minimum((target - solved.bound)[:, None] / np.abs(solved.gradient), 1.0)
         first, last = np.where(solved.gradient < 0, 1 - reach, 0.0), np.where(solved.gradient > 0, reach, 1.0)
         first[:, -1] = solved.bound.clip(0)

@@ -14,7 +14,7 @@ from .relaxation import Relaxation, curve, times
 _MOST_STEPS = 24
 _TO_BOUNDARY = 0.99
 _SETTLED = 0.1  # a box stays open once its bound is known to this part of its distance from the target
-_CAUTION = 10.0
+_LARGEST_MULTIPLIER = 1e4  # what a broken row may cost: its own multiplier may have yet to grow
 _ROUNDING = 1e-12  # of the multipliers: every row has been scaled to about 1
 
 
@@ -48,8 +48,7 @@ def solve(relaxation: Relaxation, target: Floats) -> Solved:
         solved.bound[index[better]], solved.gradient[index[better]] = bound[better], pull[better]
         solved.s[index], solved.multipliers[index] = s, multipliers
 
-        # Multipliers that have yet to grow would understate what a broken row costs.
-        bound, value = solved.bound[index], s[:, -1] + _CAUTION * np.einsum("bi,bi->b", multipliers + 1, values.clip(0))
+        bound, value = solved.bound[index], s[:, -1] + _LARGEST_MULTIPLIER * values.clip(0).sum(axis=1)
         going = (bound < target[index]) & ~(value - bound < _SETTLED * (target[index] - value))
         going &= np.isfinite(priced)
         if not going.any() or step == _MOST_STEPS - 1:
