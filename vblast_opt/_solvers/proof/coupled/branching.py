@@ -13,7 +13,7 @@ from ..gap import cutoff
 from ..ranges import contending_ranges, has_constant_bound, log_allowances
 from . import interior_point
 from .polyhedron import Polyhedron
-from .relaxation import Axes, Relaxation, axes_of, box_of, relax, times
+from .relaxation import CubeMap, Relaxation, box_of, cube_map, relax, times
 
 _BATCH = 1024
 _CHEAP_BATCH = 150  # up to here a round costs about the same whatever its size, so a box may be split several ways
@@ -90,37 +90,37 @@ class BoxSearch:
         high[:, -1] += np.maximum(
             top - low[:, -1], self._optima.best.value - top
         )  # room for a bound to pass the cutoff
-        axes = axes_of(task, low, high)
-        relaxation, looseness = relax(task, self._bounds, self._polyhedron.rows, axes)
+        cube = cube_map(task, low, high)
+        relaxation, looseness = relax(task, self._bounds, self._polyhedron.rows, cube)
         span = high[:, -1] - low[:, -1]
         target = (top - low[:, -1]) / span
         solved = interior_point.solve(relaxation, target)
         is_open = solved.bound < target
         if not is_open.any():
             return low[:0], high[:0]
-        axes, relaxation = Axes(*(field[is_open] for field in axes)), relaxation.of(is_open)
+        cube, relaxation = CubeMap(*(field[is_open] for field in cube)), relaxation.of(is_open)
         solved, target = interior_point.Solved(*(field[is_open] for field in solved)), target[is_open]
 
-        points = axes.variables(solved.s)
-        errors, scores = self._errors(axes, relaxation, solved, looseness[is_open], points)
+        points = cube.variables(solved.s)
+        errors, scores = self._errors(cube, relaxation, solved, looseness[is_open], points)
         order = np.argsort(points[:, -1])
         cuts = order[np.unique(np.linspace(0, len(order) // 2, _CUT_POINTS).astype(int))]
         self._polyhedron.separate(points[cuts], solved.multipliers[:, : relaxation.limits.shape[1]].sum(axis=0))
         estimates = points[:, -1] + 2 * errors * span[is_open]
         if self._levels is not None:
             # Where only the table keeps an answer from being better, its rates must be split whatever the errors.
-            choices = (axes.high - axes.low)[:, task.rate.columns]
+            choices = (cube.high - cube.low)[:, task.rate.columns]
             between = np.flatnonzero((estimates < top) & choices.any(axis=1))
             scores[between, task.rate.columns[choices[between].argmax(axis=1)]] = scores[between].max(axis=1) * 2
             estimates[between] = np.inf
-        self._seek_better(axes, points, estimates, top)
+        self._seek_better(cube, points, estimates, top)
 
         # The bound's plane passes the cutoff this far from the corner at which it is least.
         with np.errstate(divide="ignore", over="ignore"):
             reach = np.minimum((target - solved.bound)[:, None] / np.abs(solved.gradient), 1.0)
         first, last = np.where(solved.gradient < 0, 1 - reach, 0.0), np.where(solved.gradient > 0, reach, 1.0)
         first[:, -1] = solved.bound.clip(0)
-        return _split(axes, first, last, scores)
+        return _split(cube, first, last, scores)
 
     def _narrowed(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         task, rows, log_gain = self._task, self._task.rows, self._bounds.max_log_gain
@@ -147,11 +147,11 @@ class BoxSearch:
         return low[kept], high[kept]
 
     def _errors(
-        self, axes: Axes, relaxation: Relaxation, solved: interior_point.Solved, looseness: Floats, points: Floats
+        self, cube: CubeMap, relaxation: Relaxation, solved: interior_point.Solved, looseness: Floats, points: Floats
     ) -> tuple[Floats, Floats]:
         """What each relaxation hides of the objective at its answer, and a score for splitting each interval."""
         task, s, linear = self._task, solved.s, relaxation.limits.shape[1]
-        power, _, nats, _, _ = box_of(task, *[np.where(axes.curved, points, 0.0)] * 2)
+        power, _, nats, _, _ = box_of(task, *[np.where(cube.curved, points, 0.0)] * 2)
         true, relaxed = task.model.log_hazards(power, nats), relaxation.hazards(s)
         levels = relaxation.right_sides(s)[:, :, None]
         ratios = [np.exp(np.minimum(relaxation.members + part[:, None] - levels, 5.0)) for part in (true, relaxed)]
@@ -161,37 +161,37 @@ class BoxSearch:
         # A secant overstates its variable. One whose interval starts at 0 is not in the hazards' bounds at all.
         streams = np.zeros(s.shape[1], bool)
         streams[task.power.columns] = streams[task.rate.columns] = True
-        overstated = np.where(axes.curved, s - axes.curve(s)[0], s) * streams
+        overstated = np.where(cube.curved, s - cube.curve(s)[0], s) * streams
 
         def by_variable(multipliers: Floats) -> Floats:
             of_streams = np.einsum("br,bri->bi", multipliers[:, linear:], hidden)
             of_secants = -np.einsum("br,brj->bj", multipliers[:, :linear], relaxation.falling) * overstated
             return np.einsum("bi,bij->bj", of_streams, parts) + of_secants
 
-        broken = times(relaxation.rising + relaxation.falling, axes.curve(s)[0]) - relaxation.limits
+        broken = times(relaxation.rising + relaxation.falling, cube.curve(s)[0]) - relaxation.limits
         errors = by_variable(solved.multipliers).sum(axis=1) + broken.clip(0).sum(axis=1)
-        widths = np.where(axes.curved, axes.width, axes.high > axes.low) * streams
+        widths = np.where(cube.curved, cube.width, cube.high > cube.low) * streams
         return errors, by_variable(solved.multipliers + _LEAST_MULTIPLIER) + 1e-12 * widths
 
-    def _seek_better(self, axes: Axes, points: Floats, estimates: Floats, top: float) -> None:
+    def _seek_better(self, cube: CubeMap, points: Floats, estimates: Floats, top: float) -> None:
         """Descend from the most promising answer. Each failure doubles the rounds until the next try."""
         box, self._waited = int(estimates.argmin()), self._waited + 1
         if estimates[box] >= top or self._waited <= self._patience:
             return
         task, x = self._task, points[box, :-1]
-        silent = task.placed(x, *task.allocation(np.where(axes.curved[box, :-1], x, 0.0)))
+        silent = task.placed(x, *task.allocation(np.where(cube.curved[box, :-1], x, 0.0)))
         improved = self._optima.descend_from(np.where(task.placed(0 * x, *[task.covered] * 2) > 0, silent, x))
         self._patience, self._waited = 0 if improved else 2 * self._patience + 1, 0
         if improved:
             self._polyhedron.touch(self._optima.best.x)
 
 
-def _split(axes: Axes, first: Floats, last: Floats, scores: Floats) -> tuple[Floats, Floats]:
+def _split(cube: CubeMap, first: Floats, last: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """The part of each box between those coordinates, split along its best-scoring variables."""
-    low = np.where(first > 0, axes.variables(first), axes.low)
-    high = np.where(last < 1, axes.variables(last), axes.high)
-    middle = np.where(axes.curved | (low > 0), axes.variables((first + last) / 2), _TOWARDS_ZERO * high)
-    middle = np.where(~axes.curved & (low > 0), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), middle).clip(low, high)
+    low = np.where(first > 0, cube.variables(first), cube.low)
+    high = np.where(last < 1, cube.variables(last), cube.high)
+    middle = np.where(cube.curved | (low > 0), cube.variables((first + last) / 2), _TOWARDS_ZERO * high)
+    middle = np.where(~cube.curved & (low > 0), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), middle).clip(low, high)
     least_score, parent = scores.max(axis=1) / 4, np.arange(len(low))
     ranked = np.argsort(-scores, axis=1)
     for rank in range(scores.shape[1]):

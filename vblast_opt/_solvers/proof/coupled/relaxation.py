@@ -22,7 +22,7 @@ _SHIFT = 1e-7  # of a hazard sum's greatest bound: added to it, so that its loga
 _ABSENT = -1e30  # a finite stand-in for the logarithm of 0
 
 
-class Axes(NamedTuple):
+class CubeMap(NamedTuple):
     """A variable is low + (high − low)·ln(1 + bend·(e^(width·s) − 1))/span at the coordinate s."""
 
     low: Floats
@@ -90,7 +90,7 @@ def box_of(task: Task, low: Floats, high: Floats) -> Box:
     return Box(low[:, task.power.columns], high[:, task.power.columns], nats(low), nats(high))
 
 
-def axes_of(task: Task, low: Floats, high: Floats) -> Axes:
+def cube_map(task: Task, low: Floats, high: Floats) -> CubeMap:
     start, end, bend = np.zeros(low.shape), np.full(low.shape, np.inf), np.full(low.shape, _EXPONENTIAL)
     power, rate = task.power.columns, task.rate.columns
     for ends, logarithms in ((low, start), (high, end)):
@@ -102,15 +102,15 @@ def axes_of(task: Task, low: Floats, high: Floats) -> Axes:
     shift, curved[:, sums] = _SHIFT * high[:, sums] + np.finfo(float).tiny, True
     start[:, sums], end[:, sums] = np.log(low[:, sums] + shift), np.log(high[:, sums] + shift)
     width, bend = np.where(curved, np.maximum(end - start, _NARROWEST), 1.0), np.where(curved, bend, 1.0)
-    return Axes(low, high, curved, start, width, bend, np.log1p(bend * np.expm1(width)))
+    return CubeMap(low, high, curved, start, width, bend, np.log1p(bend * np.expm1(width)))
 
 
-def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], axes: Axes) -> tuple[Relaxation, Floats]:
+def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], cube: CubeMap) -> tuple[Relaxation, Floats]:
     """The relaxation, and for each box, stream and variable, how loose that interval leaves that stream's bound."""
     power, rate, outage = task.power.columns, task.rate.columns, task.rows
-    boxes, size = axes.low.shape
+    boxes, size = cube.low.shape
     streams = np.arange(len(task.model))
-    bound = bounds.log_affine(box_of(task, np.where(axes.curved, axes.low, 0.0), axes.high))
+    bound = bounds.log_affine(box_of(task, np.where(cube.curved, cube.low, 0.0), cube.high))
     slopes, looseness = np.zeros((2, boxes, len(streams), size))
     slopes[:, :, power], looseness[:, :, power] = bound.by_power, bound.power_looseness
     log_hazards = bound.constant
@@ -118,15 +118,15 @@ def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], axes: A
         slopes[:, streams, rate], looseness[:, streams, rate] = bound.by_rate, bound.rate_looseness
     else:
         log_hazards = log_hazards + bound.by_rate * log_expm1(np.where(task.rate.fixed > 0, task.rate.fixed, 1.0))
-    log_hazards = np.maximum(log_hazards + times(slopes, axes.start), _ABSENT)
-    slopes *= axes.width[:, None, :]
+    log_hazards = np.maximum(log_hazards + times(slopes, cube.start), _ABSENT)
+    slopes *= cube.width[:, None, :]
 
     levels, level_slopes = np.tile(outage.log_bounds, (boxes, 1)), np.zeros((boxes, len(outage), size))
-    levels[:, outage.minimized] += axes.low[:, -1:]
-    level_slopes[:, outage.minimized, -1] = (axes.high - axes.low)[:, -1:]
+    levels[:, outage.minimized] += cube.low[:, -1:]
+    level_slopes[:, outage.minimized, -1] = (cube.high - cube.low)[:, -1:]
     bounded, sums = outage.by_variable
-    levels[:, bounded] += axes.start[:, sums]
-    level_slopes[:, bounded, sums] = axes.width[:, sums]
+    levels[:, bounded] += cube.start[:, sums]
+    level_slopes[:, bounded, sums] = cube.width[:, sums]
     members = np.tile(np.where(outage.masks, 0.0, 2 * _ABSENT), (boxes, 1, 1))
     middles = members + (log_hazards + slopes.sum(axis=2) / 2)[:, None]
     totals = np.logaddexp.reduce(middles, axis=2)
@@ -134,10 +134,10 @@ def relax(task: Task, bounds: HazardBounds, rows: tuple[Floats, Floats], axes: A
     weight = 1 / (swing + np.abs(totals - levels) + _NARROWEST)
 
     matrix, limits = rows
-    entries = matrix * (axes.high - axes.low)[:, None, :]
-    room = limits - axes.low @ matrix.T + _NARROWEST * (np.abs(limits) + np.abs(axes.low) @ np.abs(matrix.T))
+    entries = matrix * (cube.high - cube.low)[:, None, :]
+    room = limits - cube.low @ matrix.T + _NARROWEST * (np.abs(limits) + np.abs(cube.low) @ np.abs(matrix.T))
     reach = np.abs(entries).sum(axis=2) + np.abs(room) + np.finfo(float).tiny
     entries /= reach[:, :, None]
     linear = (entries.clip(0), entries.clip(None, 0), room / reach)
     hazards = (members, log_hazards, slopes, levels, level_slopes, weight)
-    return Relaxation(axes.width, axes.bend, axes.span, *linear, *hazards), looseness
+    return Relaxation(cube.width, cube.bend, cube.span, *linear, *hazards), looseness
