@@ -185,7 +185,7 @@ class Problem:
                 raise InputError(f"the problem already has a constraint named {name!r}: choose another name")
             terms.check_constraint(self._declaration, name, constraint)
             # cvxpy merges a cone that is given twice, and would lose the second name.
-            if not is_comparison(constraint) and any(constraint is other for other in joined.values()):
+            if not is_comparison(constraint) and any(constraint.id == other.id for other in joined.values()):
                 raise InputError(f"constraint {name!r} is already in the problem under another name")
             joined[name] = constraint
         self._declaration = replace(self._declaration, constraints=joined)

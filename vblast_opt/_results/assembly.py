@@ -35,7 +35,7 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
     duals = translation.compiled.duals(kkt.point.duals)
     audited = audit(translation, optimum, power, rate, outages, duals)
     multipliers = user_multipliers(translation, kkt.point, duals, audited.limits)
-    sensitivities = robustness(task.model, *task.allocation(outcome.point.x), outages.log_hazards)
+    sensitivities = robustness(task, outcome.point.x, outages.log_hazards)
     gap, gap_notes = _gap(translation, optimum)
     is_stationary = table is None and max(kkt.stationarity, kkt.complementarity) <= _STATIONARY
     unproven = Status.LOCALLY_OPTIMAL if is_stationary else Status.FEASIBLE

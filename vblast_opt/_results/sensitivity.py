@@ -8,9 +8,8 @@ import numpy as np
 from .._declaration.compiled import RATE_SIGN
 from .._declaration.translation import Translation
 from .._outage.logarithms import log_sum_exp
-from .._outage.model import OutageModel
 from .._solvers.conic.expressions import EQUALITY, sides
-from .._solvers.task import Point
+from .._solvers.task import Point, Task
 from .._validation import Floats
 
 _CAPPED = 1e43  # a dual above this comes from the solvers' cap on a silent stream's slope
@@ -71,13 +70,13 @@ def stated_multipliers(
     return Multipliers(absolute, relative)
 
 
-def robustness(model: OutageModel, power: Floats, nats: Floats, log_hazards: Floats) -> tuple[Floats, Floats]:
+def robustness(task: Task, x: Floats, log_hazards: Floats) -> tuple[Floats, Floats]:
     """δ = |∂ ln P / ∂ ln u| for u each stream's power, and for u its rate (equation 37)."""
-    log_sum, scale = log_sum_exp(log_hazards), model.system_scale
+    log_sum, scale, (power, nats) = log_sum_exp(log_hazards), task.model.system_scale, task.allocation(x)
     if not np.isfinite(log_sum):
         return np.zeros(len(power)), np.zeros(len(power))
     weights = np.exp(log_hazards - log_sum + (scale.log_derivative(log_sum) - scale.log_outage(log_sum)))
-    found = model.derivatives(power, nats)
+    found = task.derivatives(x) if task.covered.all() else task.model.derivatives(power, nats)  # the first are kept
     return np.abs(weights @ found.by_power) * (power > 0), weights * found.by_rate
 
 

@@ -99,7 +99,10 @@ def substituted(item: Any, replacements: Mapping[int, cp.Expression]) -> Any:
         return item
     if isinstance(item, cp.perspective):
         raise InputError("perspective cannot be taken of the problem's own terms here: tie a variable of yours to them")
-    return item.copy(parts)
+    changed = item.copy(parts)
+    if isinstance(changed, cp.Constraint):
+        changed.id = get_id()  # cvxpy takes constraints of one number for the same one
+    return changed
 
 
 def private_copy(item: Copied, shared: Iterable[object] = ()) -> Copied:
