@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .. import _validation as validation
 from .._link.parts import parts_of
-from .._results.quantities import Quantity, in_dbm
+from .._results.quantities import Measure, in_dbm
 from .._results.result import Result
 from .._results.stream_table import stream_variables
 from .._validation import Floats
@@ -22,18 +22,18 @@ _HATCHES = ("", "/////", ".....", "xxxxx", "\\\\\\\\\\")
 _FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
 
 
-def stream_quantities(solution: Result) -> dict[str, tuple[Quantity, Floats]]:
+def stream_quantities(solution: Result) -> dict[str, tuple[Measure, Floats]]:
     units = parts_of(solution.link).units
-    quantities = {name: (Quantity(name, is_users=True), value) for name, value in stream_variables(solution).items()}
+    quantities = {name: (Measure(name, is_users=True), value) for name, value in stream_variables(solution).items()}
     quantities |= {
-        "power": (Quantity.of_power("power", units.power_unit), solution.power),
-        "rate": (Quantity("rate", units.rate_unit), solution.rate),
-        "stream_outage": (Quantity("outage probability"), solution.stream_outage),
-        "power_sensitivity": (Quantity("sensitivity to power, δ"), solution.power_sensitivity),
-        "rate_sensitivity": (Quantity("sensitivity to rate, δ"), solution.rate_sensitivity),
+        "power": (Measure.of_power("power", units.power_unit), solution.power),
+        "rate": (Measure("rate", units.rate_unit), solution.rate),
+        "stream_outage": (Measure("outage probability"), solution.stream_outage),
+        "power_sensitivity": (Measure("sensitivity to power, δ"), solution.power_sensitivity),
+        "rate_sensitivity": (Measure("sensitivity to rate, δ"), solution.rate_sensitivity),
     }
     if solution.mcs is not None:
-        quantities["mcs"] = (Quantity("MCS index"), np.array(solution.mcs, float))
+        quantities["mcs"] = (Measure("MCS index"), np.array(solution.mcs, float))
     return quantities
 
 
@@ -41,7 +41,7 @@ def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[s
     """The name of the vertical axis is returned, and the legend's entries."""
     offered = [stream_quantities(solution) for solution in solutions.values()]
     chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
-    quantity = Quantity.shared([one for one, _ in chosen], y)
+    quantity = Measure.shared([one for one, _ in chosen], y)
     heights = [in_dbm(values) if quantity.unit == "W" else values for _, values in chosen]
     everything, count, floor = np.concatenate(heights), max(map(len, heights)), 0.0
     # Neither decibels nor a logarithmic axis have a zero for a bar to stand on.

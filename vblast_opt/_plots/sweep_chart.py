@@ -14,7 +14,7 @@ from .. import _validation as validation
 from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
 from .._notes import Status
-from .._results.quantities import Quantity, in_dbm
+from .._results.quantities import Measure, in_dbm
 from .._validation import Floats
 from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, Route, of_probabilities
 
@@ -124,7 +124,7 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
         curves[0] = replace(curves[0], name=lone_name(sweeps[""]))
     first = next(iter(sweeps.values()))
     x_quantity, quantity = (
-        Quantity.shared([quantity_of(sweep, name) for sweep in sweeps.values()], name) for name in (x, y)
+        Measure.shared([quantity_of(sweep, name) for sweep in sweeps.values()], name) for name in (x, y)
     )
     title = first.attrs.get("title", "") if len(sweeps) == 1 else ""
     chart = Chart(
@@ -137,7 +137,7 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
     return scaled(chart, quantity, is_logarithmic=y in ("multipliers", "gap"))
 
 
-def scaled(chart: Chart, quantity: Quantity, is_logarithmic: bool = False) -> Chart:
+def scaled(chart: Chart, quantity: Measure, is_logarithmic: bool = False) -> Chart:
     """Watts become dBm, and values that span decades get a logarithmic axis."""
     if quantity.unit == "W":
         return replace(chart, curves=[replace(curve, y=in_dbm(curve.y)) for curve in chart.curves])
@@ -149,7 +149,7 @@ def scaled(chart: Chart, quantity: Quantity, is_logarithmic: bool = False) -> Ch
     return replace(chart, scale="log") if is_wide else chart
 
 
-def quantity_of(sweep: xr.Dataset, name: str) -> Quantity:
+def quantity_of(sweep: xr.Dataset, name: str) -> Measure:
     is_total = name in _TOTALS and name not in sweep.dims
     attributes = sweep[_TOTALS[name] if is_total else name].attrs
     words = name.replace("_", " ") if is_total else _SHORT.get(name) or attributes.get("long_name") or name
@@ -159,11 +159,11 @@ def quantity_of(sweep: xr.Dataset, name: str) -> Quantity:
     if name == "multipliers":
         words += f" ({quantity_of(sweep, 'objective').name.removesuffix(' probability')} per unit)"
     if words in _POWERS and unit == "1":
-        return Quantity.of_power(words, "")
-    return Quantity(words, "" if unit == "1" or " " in unit else unit, is_users=words == name and name in sweep.dims)
+        return Measure.of_power(words, "")
+    return Measure(words, "" if unit == "1" or " " in unit else unit, is_users=words == name and name in sweep.dims)
 
 
-def _unnamed_objective(sweep: xr.Dataset) -> Quantity:
+def _unnamed_objective(sweep: xr.Dataset) -> Measure:
     """A sweep of several problems has no one name for their objectives, so each is known by its values."""
     solved = sweep.objective.notnull()
     for name in ("outage", *_TOTALS, "throughput"):
@@ -172,7 +172,7 @@ def _unnamed_objective(sweep: xr.Dataset) -> Quantity:
             if ((abs(values - sweep.objective) <= _ROUNDING * abs(values)) | ~solved).all():
                 return quantity_of(sweep, name)
     owner = sweep.problem.item() if "problem" in sweep.coords else sweep.attrs.get("problem", "the problem")
-    return Quantity(f"optimal value of {owner}")
+    return Measure(f"optimal value of {owner}")
 
 
 def _values(sweep: xr.Dataset, y: str, signs: bool) -> xr.DataArray:

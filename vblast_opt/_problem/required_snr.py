@@ -79,7 +79,7 @@ def solution_at_required_snr(
     declaration, target = declaration_of(problem), validation.probability("max_outage", max_outage)
     if not declaration.minimizes_outage:
         raise InputError("required_snr needs a problem that minimises an outage, such as uniform, apa, ara or apra")
-    search = _Search(declaration, target, solver, gap, time_limit)
+    search = _SnrSearch(declaration, target, solver, gap, time_limit)
     with held_warnings(), suspended():
         increasing_root(search.margin, np.array(problem.link.snr_db), _SETTLED)
     snr_db = min(snr_db for snr_db, margin in search.margins.items() if margin > -_SETTLED)
@@ -88,7 +88,7 @@ def solution_at_required_snr(
     return solution_from(search.solve(snr_db))
 
 
-class _Search:
+class _SnrSearch:
     def __init__(self, declaration: Declaration, target: float, solver: str, gap: Any, seconds: Any) -> None:
         declaration.require_parameter_values()
         self._declaration, self._target, self._solver, self._limits = declaration, target, solver, (gap, seconds)

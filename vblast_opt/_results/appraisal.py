@@ -15,7 +15,7 @@ from .._solvers.conic.backend import solve_quietly
 from .._solvers.conic.expressions import holding, substituted
 from .._solvers.task import FEASIBLE
 from .._validation import Floats
-from .reading import Setting, cost, miss, own_settings
+from .reading import Assignment, cost, miss, own_assignments
 
 RATE_TABLE = "the rate table"
 _HUGE = 1e300  # stands for an infinite outage of equation 6, since cvxpy compiles only finite numbers
@@ -32,20 +32,20 @@ def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> App
     """The problem's own cvxpy variables keep their values."""
     declaration.require_parameter_values()
     outages = declaration.outages(power, rate)
-    settings = own_settings(declaration, power, rate, outages)
-    known = {id(variable) for variable, _ in settings}
+    assignments = own_assignments(declaration, power, rate, outages)
+    known = {id(variable) for variable, _ in assignments}
     undecided = {
         name: constraint
         for name, constraint in declaration.constraints.items()
         if any(id(variable) not in known for variable in constraint.variables())
     }
     # An outage is judged against its bound alone, however small that is.
-    allocated = [s for s in settings if s.variable is declaration.power or s.variable is declaration.rate]
-    steps = [Setting(variable, np.full(value.shape, FEASIBLE * value.max())) for variable, value in allocated]
-    with holding(settings), np.errstate(all="ignore"):
+    allocated = [s for s in assignments if s.variable is declaration.power or s.variable is declaration.rate]
+    steps = [Assignment(variable, np.full(value.shape, FEASIBLE * value.max())) for variable, value in allocated]
+    with holding(assignments), np.errstate(all="ignore"):
         decided = ((name, c) for name, c in declaration.constraints.items() if name not in undecided)
         broken = [name for name, constraint in decided if miss(constraint, FEASIBLE, lambda: steps)]
-        least = _least_cost(declaration, settings, undecided)
+        least = _least_cost(declaration, assignments, undecided)
     if math.isnan(least):
         broken += undecided
     table = declaration.rate_table
@@ -57,8 +57,10 @@ def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> App
     )
 
 
-def _least_cost(declaration: Declaration, settings: list[Setting], constraints: Mapping[str, cp.Constraint]) -> float:
-    constants = {id(variable): cp.Constant(np.clip(value, -_HUGE, _HUGE)) for variable, value in settings}
+def _least_cost(
+    declaration: Declaration, assignments: list[Assignment], constraints: Mapping[str, cp.Constraint]
+) -> float:
+    constants = {id(variable): cp.Constant(np.clip(value, -_HUGE, _HUGE)) for variable, value in assignments}
     assert declaration.objective is not None
     is_open = any(id(variable) not in constants for variable in declaration.objective.variables())
     if not (is_open or constraints):

@@ -15,7 +15,7 @@ from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_com
 from .._solvers.discrete.table_search import Optimum
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .._validation import Floats
-from .reading import Setting, cost, miss, neighbouring_values, own_settings, spread
+from .reading import Assignment, cost, miss, neighbouring_values, own_assignments, spread
 
 # One of the user's terms spans several of the program's rows, each of which may be off by FEASIBLE.
 _TOLERANCE = 10 * FEASIBLE
@@ -46,14 +46,14 @@ def audit(
     """Leaves the answer in the user's cvxpy variables, as a solver would."""
     declaration, point, variables = translation.declaration, optimum.outcome.point, translation.convex.variables
     values = translation.compiled.variable_values(point.x)
-    own = own_settings(declaration, power, rate, outages)
+    own = own_assignments(declaration, power, rate, outages)
 
     @cache
-    def steps() -> list[Setting]:
+    def steps() -> list[Assignment]:
         scales = translation.compiled.variable_values(optimum.task.scale(point.x))
         sizes = [(variable, np.abs(value).max()) for variable, value in own] + list(zip(variables, scales, strict=True))
         return [
-            Setting(variable, _TOLERANCE * (np.abs(dense(value)) + _FLOOR * np.abs(dense(size))))
+            Assignment(variable, _TOLERANCE * (np.abs(dense(value)) + _FLOOR * np.abs(dense(size))))
             for (variable, size), value in zip(sizes, [value for _, value in own] + values, strict=True)
             if variable is not declaration.outage and variable is not declaration.stream_outage
         ]

@@ -21,7 +21,7 @@ _USUAL = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": 
 _OF_ALL_STREAMS = {cp.sum: "total", cp.max: "peak", cp.min: "least"}
 
 
-class Quantity(NamedTuple):
+class Measure(NamedTuple):
     name: str
     unit: str = ""
     is_users: bool = False
@@ -62,22 +62,22 @@ def in_dbm(watts: Floats | float) -> Floats:
     return 10 * np.log10(np.where(np.greater(watts, 0), watts, np.nan)) + 30
 
 
-def objective_quantity(declaration: Declaration) -> Quantity:
+def objective_quantity(declaration: Declaration) -> Measure:
     """An objective that has no usual name is called by its own expression."""
     objective, units = declaration.objective, parts_of(declaration.link).units
     assert objective is not None
     if declaration.is_throughput:
-        return Quantity("throughput", units.rate_unit)
+        return Measure("throughput", units.rate_unit)
     if objective is declaration.outage:
-        return Quantity("outage probability")
+        return Measure("outage probability")
     if declaration.stream_outage is objective or declaration.stream_outage is argument_of(objective, cp.max):
-        return Quantity("worst stream's outage")
+        return Measure("worst stream's outage")
     for atom, word in _OF_ALL_STREAMS.items():
         if argument_of(objective, atom) is declaration.power:
-            return Quantity.of_power(f"{word} power", units.power_unit)
+            return Measure.of_power(f"{word} power", units.power_unit)
         if argument_of(objective, atom) is declaration.rate:
-            return Quantity(f"{word} rate", units.rate_unit)
-    return Quantity(textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …"), is_users=True)
+            return Measure(f"{word} rate", units.rate_unit)
+    return Measure(textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …"), is_users=True)
 
 
 def _as_written(expression: cp.Expression) -> str:

@@ -14,7 +14,7 @@ from .._solvers.conic.expressions import EQUALITY, assign, cone_margin, dense, h
 from .._validation import Floats
 
 
-class Setting(NamedTuple):
+class Assignment(NamedTuple):
     variable: cp.Variable
     value: Any
 
@@ -28,7 +28,7 @@ class Margins(NamedTuple):
     """Of the smaller side."""
 
 
-def own_settings(declaration: Declaration, power: Floats, rate: Floats, outages: Outages) -> list[Setting]:
+def own_assignments(declaration: Declaration, power: Floats, rate: Floats, outages: Outages) -> list[Assignment]:
     """The values of the problem's own variables, and of what stands for its outages."""
     outage = saturating_exp(outages.log_system)
     if declaration.outage_model.system_scale.saturates:
@@ -42,7 +42,7 @@ def own_settings(declaration: Declaration, power: Floats, rate: Floats, outages:
         (declaration.stream_outage, saturating_exp(outages.log_streams)),
         (declaration.log_success, log_success),
     )
-    return [Setting(variable, np.array(value)) for variable, value in pairs if isinstance(variable, cp.Variable)]
+    return [Assignment(variable, np.array(value)) for variable, value in pairs if isinstance(variable, cp.Variable)]
 
 
 def margins(constraint: cp.Constraint) -> Margins:
@@ -61,7 +61,7 @@ def cost(declaration: Declaration) -> float:
 
 
 def miss(
-    constraint: cp.Constraint, tolerance: float, steps: Callable[[], Sequence[Setting]], tight: Any = False
+    constraint: cp.Constraint, tolerance: float, steps: Callable[[], Sequence[Assignment]], tight: Any = False
 ) -> bool:
     """Whether the constraint fails, or has slack in an entry that must be `tight`.
 
@@ -78,10 +78,10 @@ def miss(
     return not (rescued | (excess <= tolerance * size + reach)).all()
 
 
-def neighbouring_values(item: Any, read: Callable[[], Any], steps: Sequence[Setting]) -> Floats:
+def neighbouring_values(item: Any, read: Callable[[], Any], steps: Sequence[Assignment]) -> Floats:
     """What `read` gives when each entry of a variable in `item` moves by its step: (entries, up or down, ...)."""
     found, used = [], {id(variable) for variable in item.variables()}
-    for variable, step in (setting for setting in steps if id(setting.variable) in used):
+    for variable, step in (assignment for assignment in steps if id(assignment.variable) in used):
         value = value_of(variable)
         is_symmetric = value.ndim == 2 and np.array_equal(value, value.T)
         with holding([(variable, value)]):

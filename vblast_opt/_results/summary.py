@@ -11,7 +11,7 @@ from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
 from .._text import in_words, probability_text
-from .quantities import Quantity, objective_quantity
+from .quantities import Measure, objective_quantity
 from .result import Result
 from .stream_table import stream_variables
 
@@ -101,7 +101,7 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     if solution.counted_outage is not None:
         label = "outage on the samples" if isinstance(parts.channel, Measured) else "simulated outage"
         rows.append((label, _with_interval(solution.counted_outage, solution.counted_interval)))
-    rows.append(("throughput", Quantity("", parts.units.rate_unit).text(solution.throughput, 7)))
+    rows.append(("throughput", Measure("", parts.units.rate_unit).text(solution.throughput, 7)))
     if solution.continuous_objective is not None:
         best = solution.continuous_objective
         text = f"outage {best:.6e}" if declaration.objective is declaration.outage else objective.text(best, 7)
