@@ -313,7 +313,7 @@ def test_bad_input_is_named(values, message):
 
 
 def test_what_cannot_be_swept_is_named():
-    with pytest.raises(vb.InputError, match="not Solution: give its .problem"):
+    with pytest.raises(vb.InputError, match=r"not Solution: give its .problem"):
         vb.sweep(vb.apa(LINK, 4).solve(), snr_db=[1])
     with pytest.raises(vb.InputError, match="give the link"):
         vb.sweep(vb.apa, total_rate=4, snr_db=[1])

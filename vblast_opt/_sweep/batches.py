@@ -14,7 +14,7 @@ from .._validation import Floats
 from .._warnings import held_warnings
 from .anchors import Anchors
 from .continuation import follow
-from .grid import Block
+from .grid import GridBlock
 from .plan import Plan
 from .program import NotBatchable, Program
 from .records import STATUSES, Records, unsolved
@@ -31,7 +31,7 @@ _FEWEST = 8  # points, below which the anchors would be most of a variant's bloc
 _UNPROVEN = [STATUSES.index("locally_optimal"), STATUSES.index("feasible")]
 
 
-def solve_block(plan: Plan, block: Block) -> Iterator[Records]:
+def solve_block(plan: Plan, block: GridBlock) -> Iterator[Records]:
     try:
         plan.link_at(plan.grid.point(block.start))
     except InputError as error:

@@ -11,7 +11,7 @@ from .._validation import Floats
 from .anchors import Anchors
 from .lattice import Level, levels
 
-_SEARCHED = 27  # the first points of a problem that is not convex, at which `solve` looks for other local optima
+_SEARCHED = 17  # the first points of a problem that is not convex, at which `solve` looks for other local optima
 _JUMP = 0.2  # the part of the power or rate that must move between neighbours for them to be different optima
 _BETTER = 1e-9  # the relative gain that tells another optimum from the same one found again
 

@@ -21,7 +21,7 @@ CONTINUOUS = ("gap_db", *SNR_FIELDS, "multiplexing_gain", "max_outage", "total_r
 """The keywords that leave a standard problem's structure alone."""
 
 
-class Block(NamedTuple):
+class GridBlock(NamedTuple):
     """Consecutive points that fill a box of the inner axes."""
 
     start: int
@@ -69,16 +69,16 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def blocks(self, most: int) -> Iterator[Block]:
+    def blocks(self, most: int) -> Iterator[GridBlock]:
         """The whole grid in even boxes of about `most` points or fewer. Their cuts depend on nothing else."""
         sides = self.shape[len(self.shape) - len(self.inner) :] or (1,)
         cut = next(side for side in range(len(sides)) if math.prod(sides[side + 1 :]) <= most)
         whole, layer = sides[cut + 1 :], math.prod(sides[cut + 1 :])
         ends = np.linspace(0, sides[cut], math.ceil(sides[cut] / (most // layer)) + 1).round().astype(int).tolist()
         for first in range(0, self.size, sides[cut] * layer):
-            yield from (Block(first + low * layer, (high - low, *whole)) for low, high in itertools.pairwise(ends))
+            yield from (GridBlock(first + low * layer, (high - low, *whole)) for low, high in itertools.pairwise(ends))
 
-    def sides(self, block: Block) -> list[NDArray[np.float64]]:
+    def sides(self, block: GridBlock) -> list[NDArray[np.float64]]:
         """The values along each side of a block."""
         names, first = self.order[::-1][: len(block.shape)][::-1], np.unravel_index(block.start, self.shape or (1,))
         places = zip(names, first[-len(block.shape) :], block.shape, strict=False)
@@ -86,7 +86,7 @@ class Grid:
             self.coordinates[name][at : at + count].astype(float) for name, at, count in places if name in self.inner
         ] or [np.zeros(1)]
 
-    def columns(self, block: Block) -> dict[str, NDArray[np.float64]]:
+    def columns(self, block: GridBlock) -> dict[str, NDArray[np.float64]]:
         """The value at each point of a block of every axis that it runs along."""
         names = [name for name in self.order[-len(block.shape) :] if name in self.inner]
         return dict(zip(names, map(np.ravel, np.meshgrid(*self.sides(block), indexing="ij")), strict=False))

@@ -37,7 +37,7 @@ def chains(grid: Grid, done: NDArray[np.bool_]) -> Iterator[list[int]]:
 
 def solve_chain(plan: Plan, chain: list[int]) -> Iterator[Records]:
     """Only a call shows what a function declares. Where that is a plain standard problem, it joins a batch."""
-    walk = _Walk(plan)
+    walk = _Chain(plan)
     yield from walk.in_turn(chain, may_batch=plan.subject.batched is None and plan.engine != "cvxpy")
     for alike in walk.waiting.values():
         template = Template.of_standard(alike)
@@ -48,7 +48,7 @@ def solve_chain(plan: Plan, chain: list[int]) -> Iterator[Records]:
         yield from walk.in_turn(sorted(alike), may_batch=False)
 
 
-class _Walk:
+class _Chain:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._previous: Problem | None = None

@@ -44,7 +44,9 @@ class Plan:
         prove = validation.flag("prove", prove)
         checked_effort(None, time_limit)
         checked_solver(solver)
-        grid = Grid.of(values, [name for name, shape in subject.shapes.items() if _has_shape(values.get(name), shape)])
+        grid = Grid.of(
+            values, [name for name, shape in subject.array_shapes.items() if _has_shape(values.get(name), shape)]
+        )
         for name in grid.axes.keys() & RESERVED:
             raise InputError(f"{name} cannot name an axis, because the result has its own {name}: use another keyword")
         subject.check_keywords(list(grid))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._declaration.translation import Translation
 from .._errors import InputError
-from .._solvers.batched.variants.tasks import Layout, TaskBatch, TaskNumbers
+from .._solvers.batched.variants.tasks import KktLayout, TaskBatch, TaskNumbers
 from .._solvers.conic.batch_values import batch_value, has_hidden
 from .._solvers.conic.expressions import assign, nodes, sides, substituted, unspread
 from .._validation import Floats
@@ -57,7 +57,7 @@ class Program:
             with np.errstate(all="ignore"):
                 numbers.log_bounds[rows] = self.translation.scale_of(bound.term).log_sum(numbers.log_bounds[rows])
         entries = (np.nan_to_num(numbers.matrix) != 0).any(axis=-1)
-        self.batch = TaskBatch(Layout(task, entries), numbers, *template.shifts)
+        self.batch = TaskBatch(KktLayout(task, entries), numbers, *template.shifts)
 
     def batch_of(self, template: Template) -> TaskBatch:
         """Of some of the points, on the outage model of that template's link."""

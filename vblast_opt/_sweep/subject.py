@@ -40,7 +40,7 @@ class Subject:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     """Of the problem's parameters, by their keywords."""
-    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    array_shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """Of the keywords whose one value is an array."""
     title: str | None = None
     has_fixed_size: bool = False
@@ -109,7 +109,7 @@ def _of_problem(declaration: Declaration, link: Link) -> Subject:
         keywords,
         [name for name in keywords[:-1] if name not in parameters or _takes_any_number(parameters[name])],
         labels={name: parameter.name() for name, parameter in parameters.items()},
-        shapes={name: parameter.shape for name, parameter in parameters.items() if parameter.shape},
+        array_shapes={name: parameter.shape for name, parameter in parameters.items() if parameter.shape},
         title=declaration.title,
         has_fixed_size=not declaration.has_only_its_recipe,
     )

@@ -16,7 +16,7 @@ from .._link.units import NEPERS_PER_DB
 from .._outage.model import OutageModel, SweptModel
 from .._solvers.conic.batch_values import batch_value
 from .._validation import Floats
-from .grid import SNR_FIELDS, Block
+from .grid import SNR_FIELDS, GridBlock
 from .plan import Plan
 from .records import as_run
 
@@ -33,7 +33,7 @@ class Template:
     parameters: Sequence[tuple[cp.Parameter, Floats]]
 
     @classmethod
-    def of_block(cls, plan: Plan, block: Block) -> "Template":
+    def of_block(cls, plan: Plan, block: GridBlock) -> "Template":
         point, columns, index = plan.grid.point(block.start), plan.grid.columns(block), block.index
         link = plan.link_at(point)
         rise = sum(sign * (columns[name] - point[name]) for name, sign in SNR_FIELDS.items() if name in columns)

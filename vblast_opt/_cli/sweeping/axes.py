@@ -44,16 +44,16 @@ class Steps(Sequence[Any]):
         return float(self.start * self.step**place if self.multiplies else self.start + self.step * place)
 
 
-class Axes(NamedTuple):
+class TypedAxes(NamedTuple):
     values: dict[str, Sequence[Any]]
     """As Python would be given them."""
     units: dict[str, str]
     """Of the parameters whose values were typed with one."""
 
 
-def split_axes(flags: dict[str, Any]) -> tuple[Axes, dict[str, Any]]:
+def split_axes(flags: dict[str, Any]) -> tuple[TypedAxes, dict[str, Any]]:
     """The axes among the flags, and the flags with one value of each axis in its place."""
-    axes, plain = Axes({}, {}), dict(flags)
+    axes, plain = TypedAxes({}, {}), dict(flags)
     for name in AXIS_FLAGS:
         if _is_axis(name, typed := flags.get(name) or ""):
             with located("--" + name.replace("_", "-")):

@@ -27,7 +27,7 @@ from ..._sweep.switch_points import with_switch_points
 from ..._text import printable_line
 from ..._version import __version__
 from ..flags import problem_of
-from .axes import Axes
+from .axes import TypedAxes
 
 _ATTRIBUTES_OF_EACH = ("link", "arguments", "outages", "problem_file", "title")
 _UNIFORM = "uniform"
@@ -39,10 +39,10 @@ class Study:
     plans: dict[str, Plan]
     """By the problems' names in tables and legends."""
     sources: dict[str, ProblemFile]
-    axes: Axes
+    axes: TypedAxes
 
     @classmethod
-    def of(cls, sources: Mapping[str, ProblemFile], axes: Axes, **options: Any) -> "Study":
+    def of(cls, sources: Mapping[str, ProblemFile], axes: TypedAxes, **options: Any) -> "Study":
         """`sources` are by the words that named them on the command line."""
         units = {target: parts_of(source.link).units.rate_unit for target, source in sources.items()}
         if len(set(units.values())) > 1:

@@ -21,7 +21,8 @@ _LEAST_PIVOT = 1e-9  # stands in for the curvature of a variable that has none
 def newton(batch: TaskBatch, start: Iterates, bounds: Bounds, settled: float) -> Iterates:
     """Stop one step after the residuals fall below `settled`, which about squares them. NaN where they never do."""
     x = np.where(start.sides < 0, bounds.low, np.where(start.sides > 0, bounds.high, start.x))
-    now = start._replace(x=np.minimum(np.maximum(x, bounds.low), bounds.high))
+    is_empty = bounds.low > bounds.high + TIGHT * np.abs(bounds.high)
+    now = start._replace(x=np.where(is_empty, np.nan, np.minimum(np.maximum(x, bounds.low), bounds.high)))
     result = Iterates(np.full(x.shape, np.nan), start.multipliers.copy(), start.sides.copy())
     left = np.arange(len(batch))
     for _ in range(_MOST_STEPS):

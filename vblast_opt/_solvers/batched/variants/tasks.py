@@ -83,7 +83,7 @@ class SmoothCone(NamedTuple):
         return float(abs(self.mixing[-1 if self.block.kind == "power" else 0] @ duals[self.block.rows]))
 
 
-class Layout:
+class KktLayout:
     """How the points' task reads as bounds on single variables and smooth rows g ≤ 0: linear, cones, then outage.
 
     Where the worst of several outages is minimised, the variables end with its logarithm τ.
@@ -117,7 +117,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class TaskBatch:
-    layout: Layout
+    layout: KktLayout
     numbers: TaskNumbers
     log_snr: Floats
     """How far each point's SNR is above that of the layout's task, and `log_gap` likewise."""
@@ -135,7 +135,7 @@ class TaskBatch:
         return (
             self
             if model is layout.task.model
-            else replace(self, layout=Layout(replace(layout.task, model=model), layout.entries))
+            else replace(self, layout=KktLayout(replace(layout.task, model=model), layout.entries))
         )
 
     def with_rates(self, nats: Floats) -> "TaskBatch":
@@ -152,7 +152,7 @@ class TaskBatch:
         offset = numbers.offset + (cost[columns] * nats).sum(axis=0)
         entries[:, columns] = matrix[:, columns] = cost[columns] = 0
         numbers = numbers._replace(cost=cost, offset=offset, matrix=matrix, limits=limits, nats=nats)
-        return replace(self, layout=Layout(self.layout.task.with_rates(nats[:, 0]), entries), numbers=numbers)
+        return replace(self, layout=KktLayout(self.layout.task.with_rates(nats[:, 0]), entries), numbers=numbers)
 
     def blocks(self) -> list[slice]:
         return [slice(start, start + self.layout.block) for start in range(0, len(self), self.layout.block)]
