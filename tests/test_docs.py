@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import re
 import shlex
 import shutil
@@ -18,8 +19,8 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
 def comparable(text):
-    """Without trailing spaces, and without a gap so small that it is rounding, which differs between machines."""
-    return [re.sub(r"gap \de-1\d", "gap at rounding", line).rstrip() for line in text.strip().splitlines()]
+    """Without trailing spaces, and without the size of a closed optimality gap, which differs between machines."""
+    return [re.sub(r"gap (\de-(0[5-9]|1\d)|1e-04|0)\b", "gap closed", line).rstrip() for line in text.strip().splitlines()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -44,6 +45,15 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 # The other commands install, test or benchmark; .ci/run runs the README's.
                 assert not line.startswith("vblast-opt") or main(shlex.split(line)[1:]) == 0, line
         printed = printed if language == "python" else None
+    assert not page.stem.startswith("tutorial") or (tmp_path / f"{page.stem}.png").exists()
+
+
+def test_the_notebook_holds_the_tutorials_code():
+    cells = json.loads((ROOT / "docs" / "tutorial-paper.ipynb").read_text(encoding="utf-8"))["cells"]
+    page = (ROOT / "docs" / "tutorial-paper.md").read_text(encoding="utf-8")
+    shown = page.replace(', path="tutorial-paper.png"', "")  # a notebook shows the figure, and writes no file
+    blocks = [code.strip() for language, code in BLOCK.findall(shown) if language == "python"]
+    assert ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"] == blocks
 
 
 def anchors(page):
