@@ -16,11 +16,12 @@ from vblast_opt._cli.main import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+CLOSED_GAP = re.compile(r"gap (0|1e-04|\de-0[5-9]|\de-1\d)\b(?!\.| dB)")
 
 
 def comparable(text):
     """Without trailing spaces, and without the size of a closed optimality gap, which differs between machines."""
-    return [re.sub(r"gap (\de-(0[5-9]|1\d)|1e-04|0)\b", "gap closed", line).rstrip() for line in text.strip().splitlines()]
+    return [CLOSED_GAP.sub("gap closed", line).rstrip() for line in text.strip().splitlines()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
