@@ -121,7 +121,9 @@ def test_a_rate_table_shows_the_modulation_and_what_loosening_buys():
 
 def test_latex_has_a_plain_caption_a_label_and_the_digits_asked_for(solution):
     latex = solution.to_latex(columns=["rate"], digits=2, label="tab:mine")
-    assert r"\caption{Least outage at a total rate of 11 bit/s/Hz: 4 $\times$ 4 Rayleigh at 20 dB. The outage" in latex
+    assert (
+        r"\caption{Least outage at a total rate of 11 bit/s/Hz: 4 $\times$ 4 Rayleigh, SNR 20 dB. The outage" in latex
+    )
     assert r"\label{tab:mine}" in latex
     assert r"0 & 0.70 \\" in latex
     assert latex.count(r"\begin{tabular}") == 1

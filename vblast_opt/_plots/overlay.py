@@ -33,7 +33,7 @@ _TRIALS = 20_000  # the 95 % interval is then at most ±14 %, about the size of 
 _SAME_CURVE = 1e-6  # two optima spend the same budget only to the solver's accuracy
 
 
-class Performance(NamedTuple):
+class Merits(NamedTuple):
     log_outage: float = math.nan
     objective: float = math.nan
     total_rate: float = math.nan
@@ -52,7 +52,7 @@ def closed_form_of(declaration: Declaration) -> ClosedForm | None:
         return None
 
 
-def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -> Performance:
+def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -> Merits:
     """With the same power and the same rate on every stream, as far as the problem leaves them free.
 
     Where the outage is minimised, the totals of the given optimum are spread evenly, whatever the constraints say.
@@ -63,7 +63,7 @@ def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -
         power = power if declaration.power.is_constant() else np.full(len(power), power.mean())
         rate = rate if declaration.rate.is_constant() else np.full(len(rate), rate.mean())
         log_outage = declaration.outages(power, rate).log_system
-        return Performance(log_outage, math.exp(min(log_outage, 0.0)), rate.sum())
+        return Merits(log_outage, math.exp(min(log_outage, 0.0)), rate.sum())
     problem = problem_from(declaration)
     try:
         if len(power) > 1:
@@ -71,8 +71,8 @@ def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -
         with held_warnings(), channel_check.suspended():  # they would be about a problem that the user did not pose
             best = problem.solve(gap=None, time_limit=SECONDS_EACH)
     except VBlastError:
-        return Performance()
-    return Performance(best.log_outage, best.objective, best.rate.sum())
+        return Merits()
+    return Merits(best.log_outage, best.objective, best.rate.sum())
 
 
 def overlay_curves(
@@ -133,7 +133,7 @@ def _curve(kind: str, name: str, optima: _Optima, y: str) -> Curve:
     return Curve(name, along, values[:, 0], Route(kind), values[:, 1:] if kind == Route.SIMULATION else None)
 
 
-def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Performance]:
+def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Merits]:
     """A simulation gives the ends of its interval too."""
     if kind == UNIFORM:
         is_itself = declaration.recipe is not None and declaration.recipe.name == UNIFORM
@@ -141,11 +141,11 @@ def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floa
     if kind == Route.CLOSED_FORM:
         found = closed_form_of(declaration)
         # One that breaks a constraint answers another problem, and would seem to beat the optimum.
-        return [Performance(found.log_outage, found.objective, found.rate.sum())] if found and not found.broken else []
+        return [Merits(found.log_outage, found.objective, found.rate.sum())] if found and not found.broken else []
     run = quick_simulation(declaration.link, power, rate, _TRIALS, curves=declaration.curves)
     if run.log_outage == -math.inf and not declaration.is_throughput:
         return []
-    found_at = [Performance(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
+    found_at = [Merits(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
     if declaration.is_throughput:
         return [one._replace(objective=one.of("throughput")) for one in found_at]
     return found_at

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
 from .._link.parts import parts_of
+from .._results.own_units import own_units
 from .._results.quantities import Measure, in_dbm
 from .._results.result import Result
 from .._results.stream_table import stream_variables
@@ -24,7 +26,11 @@ _FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
 
 def stream_quantities(solution: Result) -> dict[str, tuple[Measure, Floats]]:
     units = parts_of(solution.link).units
-    quantities = {name: (Measure(name, is_users=True), value) for name, value in stream_variables(solution).items()}
+    unit_of = own_units(declaration_of(solution))
+    quantities = {
+        name: (Measure(name, unit_of.get(name, ""), is_users=True), value)
+        for name, value in stream_variables(solution).items()
+    }
     quantities |= {
         "power": (Measure.of_power("power", units.power_unit), solution.power),
         "rate": (Measure("rate", units.rate_unit), solution.rate),

@@ -41,7 +41,7 @@ _MOST_MCS_TICKS = 9
 Selection = dict[str, Any]
 
 
-class _Line(NamedTuple):
+class _Slice(NamedTuple):
     """A sweep along the bottom axis, at one choice of the others."""
 
     name: str
@@ -117,7 +117,7 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
         along, values = sweep[x].values.astype(float), _values(sweep, y, signs)
         for label, selection in groups(sweep, name, x):
             is_infeasible = sweep.status.isel(selection).values == Status.INFEASIBLE
-            lines.append(_Line(label, along, _rows(values.isel(selection), x), is_infeasible))
+            lines.append(_Slice(label, along, _rows(values.isel(selection), x), is_infeasible))
     curves, keys = _curves(lines)
     curves += beside
     if beside and not any(sweeps) and len(lines) == 1:
@@ -201,7 +201,7 @@ def _rows(values: xr.DataArray, x: str) -> dict[str, Floats]:
     return dict(zip(names, values.transpose(row, x).values, strict=True))
 
 
-def _curves(lines: Sequence[_Line]) -> tuple[list[Curve], tuple[list[str], list[str]] | None]:
+def _curves(lines: Sequence[_Slice]) -> tuple[list[Curve], tuple[list[str], list[str]] | None]:
     """With a few lines of several rows, the colour and the marker show the row, and the dashes show the line."""
     rows = list(dict.fromkeys(row for line in lines for row in line.rows))
     has_keys = len(rows) > 1 and 1 < len(lines) <= len(DASHES)
@@ -219,7 +219,7 @@ def _curves(lines: Sequence[_Line]) -> tuple[list[Curve], tuple[list[str], list[
     return curves, (rows, [line.name for line in lines]) if has_keys else None
 
 
-def _stretches(lines: Sequence[_Line]) -> dict[str, Any]:
+def _stretches(lines: Sequence[_Slice]) -> dict[str, Any]:
     along = np.unique(np.concatenate([line.x for line in lines]))
     marks = np.array([np.interp(along, line.x, line.is_infeasible, 0, 0) > 0.5 for line in lines])
     every = marks.all(axis=0)

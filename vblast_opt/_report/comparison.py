@@ -27,10 +27,6 @@ class Comparison(NamedTuple):
     confirms: bool
     """Whether the simulation agrees with the outage that the solution gives, and is sharp enough to have disagreed."""
 
-    @property
-    def verdict(self) -> Agreement:  # OLD
-        return self.agreement
-
 
 def compare(solution: Result, simulation: Simulation) -> Comparison:
     accuracy = parts_of(solution.link).accuracy

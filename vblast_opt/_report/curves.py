@@ -13,7 +13,7 @@ from .._link.link import changed
 from .._link.parts import parts_of
 from .._link.units import MAX_DB
 from .._plots.chart import UNIFORM, Route
-from .._plots.overlay import SECONDS_EACH, Performance, closed_form_of, uniform_performance
+from .._plots.overlay import SECONDS_EACH, Merits, closed_form_of, uniform_performance
 from .._problem.closed_form import ClosedForm
 from .._problem.problem import Solution, problem_from
 from .._progress import progress_bar
@@ -29,17 +29,17 @@ _SECONDS_IN_ALL = 30.0
 class Curves:
     offsets_db: Floats
     """From the link's own SNR, rising."""
-    points: list[dict[str, Performance]]
+    points: list[dict[str, Merits]]
     """At each SNR, those of the four that exist."""
     closed_form: ClosedForm | None
     """At the link's own SNR."""
 
     @property
-    def own(self) -> dict[str, Performance]:
+    def own(self) -> dict[str, Merits]:
         return self.points[int(np.flatnonzero(self.offsets_db == 0)[0])]
 
     def values(self, name: str, quantity: str) -> Floats:
-        return np.array([point.get(name, Performance()).of(quantity) for point in self.points])
+        return np.array([point.get(name, Merits()).of(quantity) for point in self.points])
 
 
 def trace_curves(solution: Solution, solver: str) -> Curves:
@@ -54,17 +54,17 @@ def trace_curves(solution: Solution, solver: str) -> Curves:
     return Curves(np.array(sorted(points)), [points[offset] for offset in sorted(points)], closed_form_of(declaration))
 
 
-def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Performance]:
+def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Merits]:
     link = changed(solution.link, snr_db=solution.link.snr_db + offset_db) if offset_db else solution.link
     declaration = on_link(declaration_of(solution), link)
     held = declaration.outages(solution.power, solution.rate).log_system
-    found = {HELD: Performance(held, math.nan, solution.rate.sum())}
+    found = {HELD: Merits(held, math.nan, solution.rate.sum())}
     if optimum := _solved(declaration, solver) if offset_db else solution:
-        found[OPTIMISED] = Performance(optimum.log_outage, optimum.objective, optimum.rate.sum())
+        found[OPTIMISED] = Merits(optimum.log_outage, optimum.objective, optimum.rate.sum())
         if link.tx > 1 and not (declaration.recipe and declaration.recipe.name == UNIFORM):
             found[UNIFORM] = uniform_performance(declaration, optimum.power, optimum.rate)
     if (paper := closed_form_of(declaration)) and not paper.broken:
-        found[CLOSED_FORM] = Performance(paper.log_outage, paper.objective, paper.rate.sum())
+        found[CLOSED_FORM] = Merits(paper.log_outage, paper.objective, paper.rate.sum())
     parts = parts_of(link)
     if parts.accuracy != "sampled":
         return found

@@ -12,7 +12,7 @@ from .._notes import Note, Status
 from .._plots.overlay import SECONDS_EACH
 from .._problem.problem import Solution
 from .._results import channel_check, summary
-from .._results.stream_table import checked_columns, constraint_table, stream_table
+from .._results.stream_table import checked_columns, constraint_table, legend, stream_table
 from .._simulation.result import Simulation, simulation_heading
 from .._text import printable_line
 from .._version import __version__
@@ -33,6 +33,7 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
     with held_warnings(), channel_check.suspended():
         curves = trace_curves(solution, solver)
         costs = wording.costs(solution, solver)
+    columns = checked_columns(solution, None)
     comparison = compare(solution, simulation)
     troubles = [note for note in solution.notes if isinstance(note, Note) and note.is_trouble]
     method = "Counted on the link's own " * (simulation.method == "samples") + simulation_heading(simulation)[1]
@@ -43,9 +44,10 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         troubles=troubles + [comparison.sentence] * (not comparison.acceptable),
         notes=[note for note in solution.notes if note not in troubles],
         headline=wording.headline(solution),
+        legend=legend(solution, columns),
         has_budget=parts_of(solution.link).units.has_budget,
         stream_charts=stream_charts(solution),
-        streams=stream_table(solution, checked_columns(solution, None)),
+        streams=stream_table(solution, columns),
         facts=summary.facts(solution),
         costs=costs,
         constraints=constraint_table(solution)[0],

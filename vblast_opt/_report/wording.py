@@ -14,7 +14,7 @@ from .._problem.problem import Solution
 from .._results.changes import change_in_words, loosening_in_words
 from .._results.loosening import loosenings
 from .._results.quantities import in_dbm, objective_quantity
-from .._results.stream_table import stream_variables
+from .._results.stream_table import priced_constraints, stream_variables
 from .._results.summary import gap_text
 from .._text import in_words, probability_text
 from .comparison import Comparison
@@ -107,12 +107,13 @@ def _against_uniform(solution: Solution, curves: Curves) -> list[str]:
 
 def costs(solution: Solution, solver: str) -> dict[str, str]:
     """A sentence for each constraint, those with most effect first."""
-    found = loosenings(solution, solver=solver)
+    found, priced = loosenings(solution, solver=solver), priced_constraints(solution)
     sentences = {
         name: loosening_in_words(solution, looser) if looser else "What loosening it gains was not found by solving."
         for name, looser in found.items()
+        if name in priced
     }
-    slack = [name for name in declaration_of(solution).constraints if name not in found]
+    slack = [name for name in priced if name not in found]
     return sentences | dict.fromkeys(slack, "Loosening it a little gains nothing.")
 
 

@@ -17,7 +17,15 @@ from .changes import loosening_in_words
 from .loosening import loosenings
 from .quantities import objective_quantity
 from .result import Result
-from .stream_table import MULTIPLIERS, SENSITIVITIES, checked_columns, constraint_table, stream_table
+from .stream_table import (
+    MULTIPLIERS,
+    SENSITIVITIES,
+    checked_columns,
+    constraint_table,
+    legend,
+    priced_constraints,
+    stream_table,
+)
 
 Columns = Iterable[str] | None
 _MOST_DIGITS = 15
@@ -57,11 +65,14 @@ def as_latex(
 def _sheet(solution: Result, columns: Any) -> Sheet:
     names = checked_columns(solution, columns)
     tables, remarks = [Table((), summary.facts(solution), left=(0, 1)), stream_table(solution, names)], []
+    remarks += [" ".join(sentences)] if (sentences := legend(solution, names)) else []
     if MULTIPLIERS in names:
-        constraints, remarks = constraint_table(solution)
+        constraints, on_constraints = constraint_table(solution)
         tables.append(constraints)
+        remarks += on_constraints
         if solution.mcs is not None:  # the multipliers hold the rates fixed, so they cannot say what loosening buys
-            found = loosenings(solution).items()
+            priced = priced_constraints(solution)
+            found = ((name, looser) for name, looser in loosenings(solution).items() if name in priced)
             remarks += [f"{name}: {loosening_in_words(solution, looser)}" for name, looser in found if looser]
     return Sheet([summary.heading(solution)], tables, solution.notes, remarks)
 

@@ -13,12 +13,14 @@ from .._errors import InputError
 from .._link.parts import parts_of
 from .._tables import Table
 from .._validation import Floats
+from .own_units import own_units, own_variables
 from .quantities import in_dbm
 from .result import Result
 
 SENSITIVITIES = ("power_sensitivity", "rate_sensitivity")
 MULTIPLIERS = "multipliers"
 _MOST_BINDING = 24
+_NEGLIGIBLE = 1e-12  # where one power both helps and interferes, a smaller sensitivity is the rounding of their sum
 _SYNONYMS = {"stream_outage": "outage", "effects": MULTIPLIERS}
 
 Column = tuple[str, list[str]]
@@ -33,9 +35,12 @@ def stream_variables(solution: Result) -> dict[str, Floats]:
 def checked_columns(source: Result | Declaration, columns: Any) -> list[str]:
     """By default all that the solution has. With its declaration, they can be checked before it is solved."""
     declaration = source if isinstance(source, Declaration) else declaration_of(source)
-    variables = _own_variables(source) if isinstance(source, Declaration) else stream_variables(source)
+    variables = [variable.name() for variable in own_variables(declaration) if variable.shape == (declaration.link.tx,)]
+    if not isinstance(source, Declaration):
+        variables = list(stream_variables(source))
     known = ["power", *map(_key, variables), "rate", *["mcs"] * bool(declaration.rate_table)]
-    known += ["outage", *SENSITIVITIES, MULTIPLIERS]
+    # A code has a BLER curve only at its own rate, which therefore cannot be off by 1 %.
+    known += ["outage", *SENSITIVITIES[: 1 if declaration.curves else 2], MULTIPLIERS]
     if columns is None:
         return known
     if not isinstance(columns, Iterable):
@@ -46,13 +51,6 @@ def checked_columns(source: Result | Declaration, columns: Any) -> list[str]:
     # The streams' numbers always come first.
     given = (name if name in known else _SYNONYMS.get(str(name), name) for name in names if name != "stream")
     return list(dict.fromkeys(validation.one_of("each of columns", name, known) for name in given))
-
-
-def _own_variables(declaration: Declaration) -> list[str]:
-    items = [item for item in (declaration.objective, *declaration.constraints.values()) if item is not None]
-    built_in = (declaration.power, declaration.rate, declaration.stream_outage)
-    found = (one for item in items for one in item.variables() if not any(one is other for other in built_in))
-    return list(dict.fromkeys(one.name() for one in found if one.shape == (declaration.link.tx,)))
 
 
 def _key(variable: str) -> str:
@@ -84,12 +82,17 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
     def probability(value: float) -> str:
         return f"{value:.{(digits or 4) - 1}e}" if value else "< 1e-308"
 
+    def sensitivity(value: float) -> str:
+        return f"< {_NEGLIGIBLE:g}" if 0 < value < _NEGLIGIBLE else _writer(digits, ".3g")(value)
+
     columns = {"power": [("power", summed(solution.power, number))]}
     if units.has_budget:
         columns["power"] = [("power (dBm)", summed(solution.power, in_decibels))]
         columns["power"] += [("power (W)", summed(solution.power, number))] if digits is None else []
+    unit_of = own_units(declaration_of(solution))
     for name, values in stream_variables(solution).items():
-        columns[_key(name)] = [(_key(name), summed(values, number))]
+        heading = f"{_key(name)} ({unit_of[name]})" if name in unit_of else _key(name)
+        columns[_key(name)] = [(heading, summed(values, number))]
     columns["rate"] = [(f"rate ({units.rate_unit})", summed(solution.rate, number))]
     if solution.mcs is not None:
         columns["mcs"] = [("MCS", while_sending(map(str, solution.mcs)))]
@@ -100,14 +103,30 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
             columns["mcs"].append(("code rate", while_sending(f"{rate:g}/1024" for _, rate in schemes)))
     columns["outage"] = [("outage", while_sending(map(probability, solution.stream_outage), "off"))]
     for name, heading in zip(SENSITIVITIES, ("δ power", "δ rate"), strict=True):
-        columns[name] = [(heading, while_sending(map(_writer(digits, ".3g"), getattr(solution, name))))]
+        columns[name] = [(heading, while_sending(map(sensitivity, getattr(solution, name))))]
     return columns
+
+
+def legend(solution: Result, columns: Sequence[str]) -> list[str]:
+    """What the columns' units and symbols mean."""
+    is_relative = "power" in columns and not parts_of(solution.link).units.has_budget
+    sentences = ["A power of 1 gives a stream the link's SNR."] * is_relative
+    if set(columns) & set(SENSITIVITIES):
+        sentences.append("δ is the outage's change in % when that value is off by 1 %.")
+    return sentences
+
+
+def priced_constraints(solution: Result) -> list[str]:
+    """All but the equality of the rates in `uniform`, which is what that baseline means."""
+    declaration = declaration_of(solution)
+    is_uniform = declaration.origin is not None and declaration.origin.name == "uniform"
+    return [name for name in declaration.constraints if not (is_uniform and name == "equal_rates")]
 
 
 def constraint_table(solution: Result, digits: int | None = None) -> tuple[Table, list[str]]:
     """The binding constraints, most effective first, and remarks on the rest."""
     binding, slack = [], []
-    for name in declaration_of(solution).constraints:
+    for name in priced_constraints(solution):
         values, effects = np.asarray(solution.multipliers[name]), np.asarray(solution.effects[name])
         entries = [tuple(index) for index in np.argwhere((values != 0) | (effects != 0)).tolist()]
         slack += [] if entries else [name]

@@ -11,12 +11,18 @@ from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
 from .._text import in_words, probability_text
+from .own_units import own_units
 from .quantities import Measure, objective_quantity
 from .result import Result
 from .stream_table import stream_variables
 
 _MOST_VALUES = 8
-_WORTH = {"exact": "exact outage", "fit": "fitted outage", "bound": "bounded outage", "sampled": "outage from samples"}
+_WORTH = {
+    "exact": "exact outage",
+    "fit": "fitted outage",
+    "bound": "upper bound on the outage",
+    "sampled": "outage from samples",
+}
 
 
 def heading(solution: Result) -> str:
@@ -29,7 +35,7 @@ def heading(solution: Result) -> str:
 
 def setting(link: Link) -> str:
     parts = parts_of(link)
-    return f"{parts.description} at {link.snr_db:.{4 if parts.units.has_budget else 6}g} dB"
+    return f"{parts.description}, SNR {link.snr_db:.{4 if parts.units.has_budget else 6}g} dB"
 
 
 def asked(solution: Result) -> str:
@@ -67,7 +73,7 @@ def _receiver(solution: Result) -> str:
     words = [f"{kind} with cancellation" if receiver.cancel else f"linear {kind}"]
     words.append("estimated channel" if receiver.is_estimated else "known channel")
     if receiver.interferers_db:
-        words.append(f"interferers at {_listed(receiver.interferers_db)} dB")
+        words.append(f"interferers {_listed(receiver.interferers_db)} dB above the noise")
     return ", ".join(words)
 
 
@@ -75,7 +81,7 @@ def _codes(solution: Result) -> str:
     code, curves = parts_of(solution.link).code, declaration_of(solution).curves
     if curves:
         return "by their BLER curves" + f", gap to capacity {code.gap_db:g} dB" * bool(code.gap_db)
-    length = f"{code.codeword_length:,} symbols long" if code.codeword_length else "long"
+    length = f"{code.codeword_length:,} symbols long" if code.codeword_length else "long codewords"
     return f"{length}, gap to capacity {code.gap_db:g} dB"
 
 
@@ -87,6 +93,8 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     if parts.units.has_budget:
         budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
         rows.append(("budget", f"{budget}, noise figure {link.noise_figure_db or 0:g} dB"))
+    elif any(parts.gains_db):
+        rows.append(("path gains", f"{_listed(parts.gains_db)} dB"))
     proof = (
         f"proven optimality gap {gap_text(solution.gap)}"
         if math.isfinite(solution.gap)
@@ -94,32 +102,41 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     )
     rows.append(("status", f"{solution.status} ({proof})"))
     if declaration.objective is not declaration.outage and not declaration.is_throughput:
-        rows.append(("objective" if objective.is_users else objective.name, objective.text(solution.objective, 7)))
+        value = f"{solution.objective:.6e}" if declaration.minimizes_outage else objective.text(solution.objective, 7)
+        rows.append(("objective" if objective.is_users else objective.name, value))
     rows.append(("outage at most" if parts.accuracy == "bound" else "outage", probability_text(solution.log_outage, 7)))
     if solution.model != "exact":
         rows.append(("exact outage", f"{solution.exact_outage:.6e}"))
     if solution.counted_outage is not None:
         label = "outage on the samples" if isinstance(parts.channel, Measured) else "simulated outage"
         rows.append((label, _with_interval(solution.counted_outage, solution.counted_interval)))
-    rows.append(("throughput", Measure("", parts.units.rate_unit).text(solution.throughput, 7)))
+    throughput = Measure("", parts.units.rate_unit).text(solution.throughput, 7)
+    rows.append(("throughput at least" if parts.accuracy == "bound" else "throughput", throughput))
     if solution.continuous_objective is not None:
         best = solution.continuous_objective
         text = f"outage {best:.6e}" if declaration.objective is declaration.outage else objective.text(best, 7)
         rows.append(("with continuous rates", text))
     in_columns = stream_variables(solution)
     named = [*solution.parameters.items(), *(item for item in solution.variables.items() if item[0] not in in_columns)]
-    return rows + [(name, _listed(value)) for name, value in named]
+    unit_of = own_units(declaration)
+    return rows + [(name, _with_unit(value, unit_of.get(name, ""))) for name, value in named]
 
 
 def gap_text(gap: float) -> str:
     """Rounded up to one digit, so that the printed bound is still a bound."""
-    unit = 10.0 ** math.floor(math.log10(gap)) if gap else 1.0
+    if not gap:
+        return "0"
+    unit = 10.0 ** math.floor(math.log10(gap))
     return f"{math.ceil(gap / unit) * unit:.0e}"
 
 
 def _with_interval(value: float, interval: Any) -> str:
     low, high = interval
     return f"{value:.3e} (95 % interval {low:.3e} to {high:.3e})"
+
+
+def _with_unit(value: Any, unit: str) -> str:
+    return Measure("", unit).text(value, 6) if np.ndim(value) == 0 else f"{_listed(value)} {unit}".rstrip()
 
 
 def _listed(value: Any) -> str:
