@@ -102,7 +102,7 @@ def test_a_variable_for_each_stream_is_a_column_and_names_the_objective():
     problem.minimize(cp.sum(sent)).subject_to(loss=sent >= 2 * problem.power, safe=problem.outage <= 0.01)
     solution = problem.solve()
     assert "minimise sum(sent)" in str(solution)
-    shown = [line.split()[1:] for line in solution.to_text(["power", "sent"]).splitlines()[-3:]]
+    shown = [line.split()[1:] for line in solution.to_text(["power", "sent"]).splitlines()[-5:-2]]
     assert [float(sent) / float(power) for power, sent in shown] == pytest.approx([2, 2, 2], rel=1e-5)
     assert checked_columns(declaration_of(problem), None) == checked_columns(solution, None)
 
@@ -115,7 +115,7 @@ def test_a_rate_table_shows_the_modulation_and_what_loosening_buys():
     assert 6 * 466 < 1024 * after < 6 * 517
     assert "15       16QAM   616/1024" in text
     gain = (6 * 466 - 4 * 616) / 1024
-    assert f"max_outage: Doubling the bound raises the total rate by {gain:.2f} bit/s/Hz, with MCS 18." in text
+    assert f"max_outage: Doubling the bound raises the total rate by {gain:.2f} bit/s/Hz, using MCS 18." in text
     assert "No gain" not in text
 
 

@@ -28,7 +28,7 @@ def loosening_in_words(solution: Result, loosening: Loosening) -> str:
     doubt = "" if looser.status == Status.OPTIMAL else ", in the best allocation that was found"
     choice = ""
     if looser.mcs is not None and looser.mcs != solution.mcs and len(looser.mcs) <= _MOST_NAMED:
-        choice = f", with MCS {', '.join('off' if index is None else str(index) for index in looser.mcs)}"
+        choice = f", using MCS {', '.join('off' if index is None else str(index) for index in looser.mcs)}"
     return f"{loosening.step} {change}{choice}{doubt}."
 
 

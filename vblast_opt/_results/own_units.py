@@ -1,7 +1,5 @@
 """The units of the user's own parameters and variables, read from what they are compared with."""
 
-import itertools
-
 import cvxpy as cp
 
 from .._declaration.declaration import Declaration, distinct_names
@@ -13,21 +11,29 @@ _KEEP_THE_UNIT = (cp.Sum, cp.max, cp.min, _INDEXING)
 
 
 def own_units(declaration: Declaration) -> dict[str, str]:
-    """By their names in a solution. In `power <= cap` the cap is a power; in `2 * power <= cap` its unit is unknown."""
+    """Those that are known, by their names in a solution."""
+    return {
+        name: unit
+        for leaves in (declaration.parameters, own_variables(declaration))
+        for name, leaf in zip(distinct_names(leaves), leaves, strict=True)
+        if (unit := unit_of(declaration, leaf))
+    }
+
+
+def unit_of(declaration: Declaration, expression: cp.Expression) -> str:
+    """In `power <= cap` the cap has the unit of power. In `2 * power <= cap` it is unknown, which gives ""."""
+    if (leaf := _leaf(expression)) is None:
+        return ""
+    alike = {id(leaf)}
+    for constraint in filter(is_comparison, declaration.constraints.values()):
+        compared = {id(_leaf(side)) for side in sides(constraint)}
+        alike |= compared - {id(None)} if id(leaf) in compared else set()
     units = parts_of(declaration.link).units
     stated = [(declaration.power, units.power_unit), (declaration.rate, units.rate_unit)]
     if origin := declaration.origin:
         stated += [(origin.total_power, units.power_unit), (origin.total_rate, units.rate_unit)]
-    known = {id(leaf): unit for value, unit in stated if (leaf := _leaf(value)) is not None}
-    found = {leaf: {unit} for leaf, unit in known.items()}
-    for constraint in filter(is_comparison, declaration.constraints.values()):
-        for one, other in itertools.permutations(map(_leaf, sides(constraint))):
-            if one is not None and id(other) in known:
-                found.setdefault(id(one), set()).add(known[id(other)])
-    leaves = [*declaration.parameters, *own_variables(declaration)]
-    names = [*distinct_names(declaration.parameters), *distinct_names(own_variables(declaration))]
-    named = ((name, found.get(id(leaf), set())) for name, leaf in zip(names, leaves, strict=True))
-    return {name: unit for name, candidates in named if len(candidates) == 1 for unit in candidates if unit}
+    found = {unit for value, unit in stated if id(_leaf(value)) in alike}
+    return found.pop() if len(found) == 1 else ""
 
 
 def own_variables(declaration: Declaration) -> list[cp.Variable]:

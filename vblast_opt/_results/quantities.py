@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._link.parts import parts_of
 from .._solvers.conic.expressions import argument_of, shown
 from .._validation import Floats
+from .own_units import unit_of
 
 RELATIVE = "1 = nominal"
 """The unit of power on a link with no budget: 1 is the power at which a stream has the link's SNR."""
@@ -77,7 +78,8 @@ def objective_quantity(declaration: Declaration) -> Measure:
             return Measure.of_power(f"{word} power", units.power_unit)
         if argument_of(objective, atom) is declaration.rate:
             return Measure(f"{word} rate", units.rate_unit)
-    return Measure(textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …"), is_users=True)
+    name = textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …")
+    return Measure(name, unit_of(declaration, objective), is_users=True)
 
 
 def _as_written(expression: cp.Expression) -> str:

@@ -110,9 +110,9 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
 def legend(solution: Result, columns: Sequence[str]) -> list[str]:
     """What the columns' units and symbols mean."""
     is_relative = "power" in columns and not parts_of(solution.link).units.has_budget
-    sentences = ["A power of 1 gives a stream the link's SNR."] * is_relative
+    sentences = ["A power of 1 gives the link's SNR."] * is_relative
     if set(columns) & set(SENSITIVITIES):
-        sentences.append("δ is the outage's change in % when that value is off by 1 %.")
+        sentences.append("δ is the outage's change in % per 1 % change of that value.")
     return sentences
 
 
