@@ -246,7 +246,7 @@ def test_help_groups_the_flags_and_cites_no_equation(run):
 
 def test_every_key_of_a_file_and_keyword_of_a_link_is_a_flag(run):
     flags = {flag.replace("-", "_") for flag in re.findall(r"(?m)^  --([\w-]+)", run("solve --help").out)}
-    assert {*LINK_KEYS, *KEYS} - flags == {"version", "title", "problem", "link", *NAMED_TABLES}
+    assert {*LINK_KEYS, *KEYS} - flags == {"version", "problem", "link", *NAMED_TABLES}
     assert {field.name for field in dataclasses.fields(vb.Link)} - flags == {"channel"}
 
 

@@ -1,11 +1,14 @@
 import json
 import math
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import vblast_opt as vb
 from vblast_opt._cli.main import main
+from vblast_opt._declaration.declaration import declaration_of
 from vblast_opt._report import comparison
 
 APA = "apa --tx 2 --rx 2 --total-rate 2 --trials 5e4"
@@ -21,13 +24,14 @@ def run(capsys):
 
 
 def shift_prediction(monkeypatch, streams, system):
-    true = comparison.evaluate
+    def shifted(solution):
+        def outages(*arguments):
+            right = declaration_of(solution).outages(*arguments)
+            return right._replace(log_streams=right.log_streams + streams, log_system=right.log_system + system)
 
-    def wrong(*arguments):
-        right = true(*arguments)
-        return right._replace(log_streams=right.log_streams + streams, log_system=right.log_system + system)
+        return SimpleNamespace(outages=outages)
 
-    monkeypatch.setattr(comparison, "evaluate", wrong)
+    monkeypatch.setattr(comparison, "declaration_of", shifted)
 
 
 def test_a_file_is_solved_and_simulated(run, tmp_path):
@@ -82,7 +86,7 @@ def test_a_fit_that_is_off_is_reported_but_does_not_fail(run, monkeypatch):
     shift_prediction(monkeypatch, 0, -1)
     status, out, _ = run(f"{APA} --snr-db 20 --rician-k 3")
     assert status == 0
-    assert "The fitted system outage is 0.3" in out
+    assert re.search(r"The fitted system outage is a factor of 2\.[5-9]\d* below", out)
 
 
 def test_another_receiver_is_not_held_to_the_prediction(run):

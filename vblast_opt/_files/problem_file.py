@@ -46,10 +46,6 @@ class ProblemFile:
     """The files of channels and of BLER curves that it reads."""
 
     @property
-    def channel_path(self) -> Path | None:
-        return next(iter(self.inputs), None)
-
-    @property
     def title(self) -> str | None:
         return self.statement.title
 
