@@ -82,7 +82,7 @@ def _choose(
     least = np.where(log_hazards > -np.inf, log_hazards, 0.0).min(axis=(1, 2))[:, None]
     units = log_bounds + np.where(minimized, least - log_bounds[:, -1:] + LOG_LARGEST / 2, 0.0)
     sums = hazard_table(log_hazards[:, None], units[:, :, None, None]) * rows.masks[:, :, None]
-    tables, possible = _rate_rows(task, levels, limits)
+    tables, possible = rate_rows(task, levels, limits)
     tables = np.concatenate([tables, sums[:, ~minimized] - (1 + SAME_SUM) / len(task.model)], axis=1)
     objectives = sums[:, minimized] if by_outage else _rate_costs(task, levels, len(limits))
     return best_choices(
@@ -97,7 +97,7 @@ def _free(task: Task, levels: Floats, limits: Floats, split: PowerSplit) -> Tabl
     nats = np.broadcast_to(levels[:, None, None], (len(levels), points, streams))
     even, most = (split.log_hazards(power, nats).transpose(1, 2, 0) for power in (split.even_power, split.max_power))
     found = _choose(task, levels, limits, split.log_bound[:, None], even, not by_rate)
-    rows, possible = _rate_rows(task, levels, limits)
+    rows, possible = rate_rows(task, levels, limits)
     if not task.minimizes_outage:
         sums = hazard_table(most, split.log_bound[:, None, None]) - (1 + SAME_SUM) / streams
         rows = np.concatenate([rows, sums[:, None]], axis=1)
@@ -147,7 +147,7 @@ def _rate_costs(task: Task, levels: Floats, points: int) -> Floats:
     return np.broadcast_to(table, (points, 1, *table.shape))
 
 
-def _rate_rows(task: Task, levels: Floats, limits: Floats) -> tuple[Floats, Flags]:
+def rate_rows(task: Task, levels: Floats, limits: Floats) -> tuple[Floats, Flags]:
     """The rows on several rates, as tables; and the levels that the rows on one rate, or on nothing, leave."""
     program, zero = task.program, task.program.cones.zero
     matrix, limits = np.vstack([program.matrix, -program.matrix[:zero]]), np.hstack([limits, -limits[:, :zero]])

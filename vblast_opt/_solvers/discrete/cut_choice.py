@@ -4,6 +4,7 @@ At any multipliers the Lagrangian's least value is a sum over the streams of a n
 of each choice that is solved bound every other choice too, whatever cones and variables the problem has.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,10 @@ class CutChoice:
 
     def learn(self, lesson: Lesson, region: Region) -> None:
         task, point, table, is_limit = lesson
-        constant, prices, reference = lagrangian(task, point, all_rates=True)
+        # The enumeration keeps to the linear rows on the rates alone, so a price on them would only weaken the cut.
+        is_kept = ~np.delete(task.program.matrix, task.rate.columns, axis=1).any(axis=1)
+        is_kept[task.program.cones.linear :] = False
+        constant, prices, reference = lagrangian(task, replace(point, duals=point.duals * ~is_kept), all_rates=True)
         if not table.is_exact and len(task.rows):
             # What a stream's power costs the others is part of its price.
             found, power = task.derivatives(point.x), task.power.read(point.x)

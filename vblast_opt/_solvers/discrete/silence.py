@@ -23,7 +23,10 @@ def at_rates(task: Task, nats: Floats, least: float = _NO_RATE) -> Task:
 
 def pinched_rows(task: Task, nats: Floats) -> Flags:
     """The rows of cones that are sums of silent streams' rates, but for those that may not be 0."""
-    return _silent_rows(task, nats == 0) & ~_positive_rows(task)
+    pinched = _silent_rows(task, nats == 0) & ~_positive_rows(task)
+    # The R of an entropy R·ln R divides the cone's other rows, so a small one would ruin their scale.
+    pinched[task.program.cones.first_rows("exp") + 1] = False
+    return pinched
 
 
 def must_send(task: Task) -> Flags:

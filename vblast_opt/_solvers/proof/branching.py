@@ -23,7 +23,7 @@ from .rate_curves import RateCurves
 from .symmetry import interchangeable
 
 # While it is cheap the search looks closer than asked: a pattern that is better by less than the gap is still better.
-# With cones it is not cheap, since the mixtures' multipliers are then too rough.
+# With other variables than the streams' it is not cheap, since the mixtures' multipliers are then too rough.
 _CLOSE_GAP, _CLOSE_NODES = 1e-8, 12
 _CURVE_GAP = 0.1  # the part of the gap that the bounds on the rate curves may use up
 _NEARLY_FEASIBLE = 1e-3  # the excess of a mean that is worth descending from
@@ -57,7 +57,8 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
     if root is None:
         return -np.inf  # the best point is feasible only to its tolerance
     mixer, leaders = Mixer(task, curves, high, optima.deadline), interchangeable(task)
-    looks_closer = curves is None and gap <= OPTIMAL_GAP and enough == -np.inf and not task.program.cones.blocks
+    is_plain = not task.program.cones.blocks and len(low) <= 2 * len(model) + len(task.rows.by_variable[1])
+    looks_closer = curves is None and gap <= OPTIMAL_GAP and enough == -np.inf and is_plain
     start = Offers(*(part[None] for part in task.allocation(optima.best.x)))
     queue, closed = [_Node(-np.inf, next(serial), root, start, None)], np.inf
     for visited in itertools.count():
@@ -88,10 +89,16 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
 
 
 def _seek_better(optima: LocalOptima, mixture: Mixture, top: float) -> None:
-    """Descend from a mixture's mean if its pattern is new, or if it is already about feasible and better."""
+    """Descend from a mixture's mean if its pattern is new, or if it is better once its excess outage is paid for."""
     task, mean = optima.task, mixture.point.x
-    if optima.has_seen(mean) and not (task.value(mean) < top and task.violation(mean) < _NEARLY_FEASIBLE):
-        return
+    if optima.has_seen(mean):
+        bounded = ~task.rows.minimized
+        excess = task.excess(mean)[bounded].clip(0)
+        if (
+            not (excess < _NEARLY_FEASIBLE).all()
+            or task.value(mean) + mixture.point.outage_duals[bounded] @ excess >= top
+        ):
+            return
     if not optima.descend_from(mean) and not task.minimizes_outage:
         # The mean has more outage than the mixture, and a step from there may silence the stream that it added.
         within = mixture.at_own_hazards(task)

@@ -71,6 +71,7 @@ def _least_leftover(task: Task, x: Floats, leftover: Floats, gross: Floats) -> f
     sizes = typical_sizes(task, x)
     least = leftover * x - 2 * np.abs(leftover) * sizes
     unanswered = np.abs(leftover) * sizes > _INACCURACY * max(gross @ sizes, task.minimizes_outage)
+    unanswered |= (task.program.cost != 0) & (np.abs(leftover) > gross / 2)  # a cost that no row answers, however small
     if unanswered.any():
         low, high = implied_bounds(task.program)
         least[unanswered] = leftover[unanswered] * np.where(leftover > 0, low, high)[unanswered]
