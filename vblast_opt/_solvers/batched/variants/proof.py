@@ -20,6 +20,7 @@ _SETTLED = 1e-2  # the multipliers' error is then about its square, and costs th
 _SETTLED_WITH_OTHERS = 1e-4  # a variable outside the streams is charged that error itself
 # Where the bound is expected to hold for a part t of the way, the cut is a little short of t, and the next pin beyond.
 _CUT, _CUT_RANGE, _PIN = 0.8, (0.02, 0.8), 1.5
+_KEPT = 0.05  # the least part of its rate that a stream keeps when another is pinned: silenced, it could not come back
 
 
 def global_bounds(batch: TaskBatch, points: KktPoints, branch: bool) -> Floats:
@@ -85,7 +86,7 @@ def _solved_pinned(batch: TaskBatch, boxes: Boxes, x: Floats, which: Indices) ->
         part, start, pinned = batch.points(boxes.owner[index]), x[:, index], boxes.pinned[:, index]
         low, high = (np.array(np.broadcast_to(end, start.shape)) for end in part.bounds())
         least, most = boxes.sides[2:4, :, index]
-        low[rates] = np.where(pinned, start[rates], least)
+        low[rates] = np.where(pinned, start[rates], np.maximum(least, _KEPT * start[rates]))
         high[rates] = np.where(pinned, start[rates], np.where(boxes.is_cut[:, index], most, high[rates]))
         iterates = Iterates(start, boxes.multipliers[:, index], np.zeros(start.shape, np.int8))
         reached = newton(
