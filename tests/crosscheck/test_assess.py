@@ -30,6 +30,42 @@ def test_snr_gain_of_ones_own_strategy():
     assert vb.snr_gain(lambda link: ([0.5, 1.5], 1), far) == pytest.approx(10 * math.log10(0.5))
 
 
+OTHER_LINKS = {
+    "mmse": lambda: vb.Link(2, 2, 20, receiver="mmse"),
+    "estimated": lambda: vb.Link(2, 3, 20, csi_error=0.01),
+    "pilots": lambda: vb.Link(2, 2, 20, pilots=4),
+    "short": lambda: vb.Link(2, 2, 20, codeword_length=100),
+    "samples": lambda: vb.Link.from_channels(
+        np.random.default_rng(0).standard_normal((3000, 4, 2, 4)).view(complex), 8, wideband=True
+    ),
+    "budget": lambda: vb.Link.from_budget(2, 2, power_dbm=23, path_loss_db=120, bandwidth_hz=1e6),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_LINKS)
+def test_gain_loss_and_slope_on_other_links(name):
+    link = OTHER_LINKS[name]()
+    solution = vb.apa(link, 2).solve()
+    even, gain_db = solution.power.mean(), vb.snr_gain(solution)
+    assert gain_db > 0.1
+    assert not vb.simulate(link, even * 10 ** (gain_db / 10), 1, 50_000, 1).contradicts(solution.log_outage)
+    assessment = vb.assess(vb.apa, link, power=sp.Integer(1), snr_db=link.snr_db, total_rate=2)
+    assert assessment.loss_db == pytest.approx([gain_db], abs=1e-4)
+    assert 0 < vb.diversity_slope(vb.apa, link, total_rate=2) < 2 * link.rx
+
+
+def test_no_power_makes_up_for_a_floor():
+    assert vb.snr_gain(vb.apa(vb.Link(3, 2, 20, receiver="mmse"), 2)) == math.inf
+    assert vb.snr_gain(vb.apa(vb.Link(2, 2, 40, csi_error=0.01), 2)) == math.inf
+
+
+def test_a_simulated_uniform_allocation_gains_nothing_where_the_model_overstates_the_outage():
+    link = vb.Link(3, 3, 20, cancel=False)
+    simulation = vb.simulate(link, 1, 1, 50_000, 1)
+    assert vb.outage(link, 1, 1) > 1.3 * simulation.outage
+    assert vb.snr_gain(simulation) == pytest.approx(0, abs=0.05)
+
+
 def test_diversity_slope_against_a_derivative():
     x = math.expm1(1) / 10
     one = vb.diversity_slope(lambda link: (1, 1), vb.Link(1, 1, 10))

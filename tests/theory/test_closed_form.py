@@ -150,7 +150,7 @@ def test_added_constraints_are_flagged_and_variables_keep_their_values():
     assert "ignores 'loose', 'floor' and 'least'" in problem.closed_form().notes[0]
     assert floor.value is None
     problem.subject_to(**{"<cap>": problem.rate <= 4.5, "rare": problem.stream_outage[0] <= 1e-30})
-    with pytest.warns(vb.VBlastWarning, match="breaks '<cap>', 'rare', the rate table"):
+    with pytest.warns(vb.VBlastWarning, match="breaks '<cap>', 'rare' and the rate table"):
         closed = problem.restrict_rates([1, 4]).closed_form()
     assert closed.broken == ("<cap>", "rare", "the rate table")
     assert "<cap>" not in closed._repr_html_()

@@ -92,9 +92,6 @@ class Verification:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
 
-    def _text(self, details: bool) -> str:  # OLD
-        return verification_text(self, details)
-
 
 def verification_text(verification: Verification, details: bool) -> str:
     width = max(map(len, verification.results))

@@ -14,15 +14,19 @@ from .._declaration.declaration import declaration_of
 from .._errors import InputError
 from .._link.curves import BlerCurves
 from .._link.link import Link, changed, checked_link
+from .._link.parts import parts_of
 from .._notes import Topic
 from .._outage.choice import MODELS, outage_model
 from .._outage.evaluation import evaluate
 from .._results.result import Result
 from .._simulation.result import Simulation
+from .._simulation.run import quick_simulation
 from .._validation import Floats
 
 DB_PER_NEPER = 10 / math.log(10)
-_FARTHEST = 640.0
+_FARTHEST = 640.0  # ln of the greatest boost that is tried
+_GREATEST_POWER = 1e300  # leaves room to add powers
+_CORRECTIONS = 2  # a model's error changes slowly with the power, so each leaves a small part of the last
 
 
 class Performance(NamedTuple):
@@ -34,14 +38,23 @@ class Performance(NamedTuple):
     rate: Floats
     log_outage: float
     curves: BlerCurves | None = None
-    has_real_codes: bool = False
-    """Also true of a simulation with BLER curves, which does not keep them."""
+    simulation: Simulation | None = None
+    """Where `log_outage` came from, if not from the model."""
+
+    def boosted(self, log_boost: float) -> "Performance":
+        """With every power multiplied by exp(`log_boost`), and the model's outage."""
+        with np.errstate(over="ignore"):
+            power = np.minimum(self.power * math.exp(log_boost), _GREATEST_POWER)
+        log_outage = evaluate(self.link, power, self.rate, self.model, self.curves).log_system
+        return self._replace(power=power, log_outage=log_outage, simulation=None)
 
 
 def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float:
     """How much more power a uniform allocation needs to reach a strategy's outage (the paper's equation 15).
 
-    The uniform allocation starts from the strategy's own total power and total rate, on the same link and receiver.
+    The uniform allocation starts from the strategy's own total power and total rate, with the link's own receiver.
+    Its outage comes from the model. Where that is only an estimate and the strategy is a `Simulation`, it is
+    simulated too.
 
     Args:
         strategy: A `Solution`, `ClosedForm`, `Simulation` or `Problem`; or a function, such as `apa`, that makes one
@@ -61,13 +74,26 @@ def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float
         3.01
     """
     found = performance_of(strategy, link, arguments)
-    if found.has_real_codes:
+    notes = found.simulation.notes if found.simulation else ()  # a simulation does not keep its curves
+    if found.curves or Topic.RATE_TABLE in (getattr(note, "topic", None) for note in notes):
         raise InputError("snr_gain is not available with BLER curves, which hold no code for the mean rate")
     if found.log_outage == -math.inf or _is_certain(found, found.log_outage):
         raise InputError("strategy has no SNR gain: its outage is 0 or 1, or no outage was simulated")
     even = np.ones(found.link.tx)
     uniform = found._replace(power=even * found.power.mean(), rate=even * found.rate.mean())
-    return _boost_db(uniform, found.log_outage)
+    gain_db = _boost_db(uniform, found.log_outage)
+    if found.simulation is None or parts_of(found.link).has_independent_streams:
+        return gain_db
+    # The model's system outage is only an estimate here, so a simulation is compared with a simulation.
+    for _ in range(_CORRECTIONS):
+        if not math.isfinite(gain_db):
+            break
+        modelled, trials = uniform.boosted(gain_db / DB_PER_NEPER), found.simulation.trials
+        simulated = quick_simulation(found.link, modelled.power, modelled.rate, trials, seed=found.simulation.seed or 0)
+        if simulated.log_outage == -math.inf:
+            raise InputError("strategy has no SNR gain: no outage was simulated for the uniform allocation")
+        gain_db = _boost_db(uniform, found.log_outage + modelled.log_outage - simulated.log_outage)
+    return gain_db
 
 
 def diversity_slope(strategy: Callable[..., Any], link: Link, *, step_db: float = 0.05, **arguments: Any) -> float:
@@ -131,9 +157,8 @@ def performance_of(strategy: Any, link: Link | None = None, arguments: dict[str,
         result = result.solve()
     if all(hasattr(result, name) for name in ("link", "power", "rate", "log_outage")):
         curves = declaration_of(result).curves if isinstance(result, Result) else None
-        topics = [getattr(note, "topic", None) for note in result.notes] if isinstance(result, Simulation) else []
-        model, is_coded = getattr(result, "model", "exact"), curves is not None or Topic.RATE_TABLE in topics
-        return Performance(result.link, model, result.power, result.rate, result.log_outage, curves, is_coded)
+        model, simulation = getattr(result, "model", "exact"), result if isinstance(result, Simulation) else None
+        return Performance(result.link, model, result.power, result.rate, result.log_outage, curves, simulation)
     if link is None or not (isinstance(result, tuple) and len(result) == 2):
         raise InputError(
             "strategy must be a Solution, a closed form, a Simulation or a Problem, or a function of a link that "
@@ -154,8 +179,7 @@ def _boost_db(start: Performance, log_target: float) -> float:
     """The gain on every power that brings the outage to the target; infinite if none does."""
 
     def excess(log_boost: float) -> float:
-        power = start.power.astype(np.longdouble) * np.exp(np.longdouble(log_boost))
-        return min(evaluate(start.link, power, start.rate, start.model, start.curves).log_system - log_target, 1e6)
+        return min(start.boosted(log_boost).log_outage - log_target, 1e6)
 
     if _is_certain(start, log_target):
         return math.nan

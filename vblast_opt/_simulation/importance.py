@@ -24,7 +24,7 @@ from .samplers import Sampler
 from .sources import MultipathSource, Source, white_noise
 
 
-class Thresholds(NamedTuple):
+class NeededGains(NamedTuple):
     """ln of the gain that each stream needs, shaped (streams, trials), or (streams, 1) with ideal codes."""
 
     tilted: Floats
@@ -42,7 +42,7 @@ class ImportanceSampler(Sampler):
         self.decoder = decoder
 
     @abstractmethod
-    def log_weights(self, generator: Generator, count: int, thresholds: Thresholds) -> tuple[Floats, Floats]:
+    def log_weights(self, generator: Generator, count: int, thresholds: NeededGains) -> tuple[Floats, Floats]:
         """The streams' (streams, count), and rows whose sum is the system's; −∞ where there is no outage."""
 
     def log_ceilings(self) -> Floats | float:
@@ -52,7 +52,7 @@ class ImportanceSampler(Sampler):
     def tally(self, generator: Generator, count: int) -> Tally:
         codewords, log_thresholds = self.decoder.codewords, self.decoder.log_thresholds
         tilted, log_weights = codewords.tilted(generator, count)
-        thresholds = Thresholds(log_thresholds(tilted), log_weights, log_thresholds(codewords.drawn(generator, count)))
+        thresholds = NeededGains(log_thresholds(tilted), log_weights, log_thresholds(codewords.drawn(generator, count)))
         streams, system = self.log_weights(generator, count, thresholds)
         return Tally.of_log_weights(np.vstack([streams, log_sum_of_rows(system)]))
 
@@ -60,7 +60,7 @@ class ImportanceSampler(Sampler):
         ceilings = math.inf if self.decoder.codewords.are_random else self.log_ceilings()
         return tally.weighted(np.where(self.decoder.active, ceilings, -np.inf), self.sums_streams)
 
-    def failures(self, gains: Floats, thresholds: Thresholds) -> NDArray[np.bool_]:
+    def failures(self, gains: Floats, thresholds: NeededGains) -> NDArray[np.bool_]:
         return (gains < bounded_exp(thresholds.plain)) & self.decoder.active[:, None]
 
 
@@ -84,7 +84,7 @@ class ShrunkColumns(ImportanceSampler):
         self._source, self._dimensions, self._variances = source, dimensions[:, None], variances[:, None]
         self.entries, self.cost = source.entries, source.cost + 0.05 * len(dimensions)
 
-    def log_weights(self, generator: Generator, count: int, thresholds: Thresholds) -> tuple[Floats, Floats]:
+    def log_weights(self, generator: Generator, count: int, thresholds: NeededGains) -> tuple[Floats, Floats]:
         gains = self._source.gains(generator, count)
         limits, offsets, slopes = self._shrinking(thresholds.tilted)
         log_weights = np.where(gains < limits, thresholds.log_weights + offsets + slopes * gains, -np.inf)
@@ -116,7 +116,7 @@ class ShrunkTaps(ImportanceSampler):
         level = bounded_exp(decoder.typical.max()) / len(source.tap_powers)
         self._variances = np.minimum(source.tap_powers, level) / level
 
-    def log_weights(self, generator: Generator, count: int, thresholds: Thresholds) -> tuple[Floats, Floats]:
+    def log_weights(self, generator: Generator, count: int, thresholds: NeededGains) -> tuple[Floats, Floats]:
         taps = len(self._variances)
         white = white_noise(generator, count, taps)
         ratios = self._variances / self._source.tap_powers

@@ -128,7 +128,7 @@ def _finite(log_values: NDArray[Any]) -> Floats:
 
 
 def counted_in_batches(margins: Floats) -> Estimate:
-    """The share of margins below 1, where neighbouring samples may be alike, as subcarriers and packets are.
+    """The fraction of margins below 1, where neighbouring samples may be alike, as subcarriers and packets are.
 
     The number of samples is divided by how much more the counts in runs of neighbours vary than independent ones
     would. If there are few outages to judge by, the samples that came closest to one are used too.
@@ -137,9 +137,10 @@ def counted_in_batches(margins: Floats) -> Estimate:
     batches = min(_BATCHES, samples // 2)
     judged = min(max(events, batches), samples - batches)
     worst = margins <= np.partition(margins, judged - 1)[judged - 1]
-    share, inflation = worst.mean(), 1.0
-    if share < 1:
-        spread = sum(len(run) * (run.mean() - share) ** 2 for run in np.array_split(worst, batches)) / (batches - 1)
+    fraction, inflation = worst.mean(), 1.0
+    if fraction < 1:
+        runs = np.array_split(worst, batches)
+        spread = sum(len(run) * (run.mean() - fraction) ** 2 for run in runs) / (batches - 1)
         student = special.stdtrit(batches - 1, 0.975) / special.ndtri(0.975)
-        inflation = max(float(spread / (share * (1 - share)) * student**2), 1.0)
+        inflation = max(float(spread / (fraction * (1 - fraction)) * student**2), 1.0)
     return Estimate(samples / inflation, events / inflation, events / inflation)

@@ -140,17 +140,6 @@ class Simulation:
     def _sheet(self) -> Sheet:
         return Sheet(simulation_heading(self), [simulation_table(self)], self.notes)
 
-    @property
-    def _is_comparison(self) -> bool:  # OLD
-        return is_comparison(self)
-
-    def _heading(self) -> list[str]:  # OLD
-        return simulation_heading(self)
-
-    def _rows(self) -> list[list[str]]:  # OLD
-        table = simulation_table(self)
-        return [list(row) for row in (table.header, *table.rows)]
-
 
 def is_comparison(result: Simulation) -> bool:
     """Whether another receiver was simulated than the link's own, which the solvers assume."""

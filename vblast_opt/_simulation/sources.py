@@ -26,9 +26,10 @@ def white_noise(generator: Generator, *shape: int) -> Complexes:
     noise = np.empty(math.prod(shape), complex)
     for start in range(0, len(noise), _DRAWN_AT_ONCE):
         part = noise[start : start + _DRAWN_AT_ONCE]
-        amplitudes = np.sqrt(generator.standard_exponential(len(part)))
-        # A deep fade needs every digit of the power, but not of the phase.
-        phases = generator.random(len(part), np.float32) * np.float32(2 * math.pi)
+        # The power is drawn in double precision, which reaches the deepest fades. Seven digits of it are then enough.
+        amplitudes = np.sqrt(generator.standard_exponential(len(part)), dtype=np.float32)
+        turns = generator.bit_generator.random_raw((len(part) + 1) // 2).view(np.int32)[: len(part)]
+        phases = np.multiply(turns, 2 * math.pi / 2**32, dtype=np.float32)
         np.multiply(amplitudes, np.cos(phases), out=part.real)
         np.multiply(amplitudes, np.sin(phases), out=part.imag)
     return noise.reshape(shape)

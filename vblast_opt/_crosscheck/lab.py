@@ -1,3 +1,0 @@
-from .routes import Routes as Lab  # OLD
-
-__all__ = ["Lab"]

@@ -1,3 +1,0 @@
-from .._crosscheck.simulate import simulate  # OLD
-
-__all__ = ["simulate"]
