@@ -1,5 +1,6 @@
 """Sweeping a `Problem`: its parameters, its link's fields, and the batched engine for variants against `solve`."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import vblast_opt as vb
+from vblast_opt._outage.choice import outage_model
 from vblast_opt._sweep import anchors, program, variant_route
 
 LINK = vb.Link(tx=3, rx=3, snr_db=20)
@@ -124,7 +126,25 @@ def test_the_default_bound_proves_most_joint_points_and_prove_the_rest():
     quick, proven = (vb.sweep(problem, prove=prove, **axes) for prove in (False, True))
     assert 0.5 < (quick.status == "optimal").mean() < 1
     assert (proven.status == "optimal").all()
-    np.testing.assert_allclose(quick.outage, proven.outage, rtol=1e-9)
+    assert (proven.engine == "batched").mean() > 0.99  # which takes pinned solves that silence no stream
+    np.testing.assert_allclose(quick.outage, proven.outage, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Some outages exceed 1")
+def test_a_batched_point_says_as_solve_does_where_the_approximation_is_off():
+    axes = {"snr_db": np.arange(5, 45, 5)}
+    result = vb.sweep(vb.apa(LINK, 4, model="approx"), engine="batched", **axes)
+    solutions = [vb.apa(replace(LINK, snr_db=snr_db), 4, model="approx").solve() for snr_db in axes["snr_db"]]
+    expected = ["more than 10 % off" in " ".join(solution.notes) for solution in solutions]
+    assert ["more than 10 % off" in note for note in result.notes.values] == expected
+    assert 0 < sum(expected) < len(expected)
+
+
+def test_a_swept_parameter_has_the_unit_of_what_it_bounds():
+    problem = vb.apa(BUDGET, 40)
+    problem.subject_to(amplifier=problem.power <= cp.Parameter(name="cap"))
+    for engine in ("batched", "cvxpy"):
+        assert vb.sweep(problem, cap=[0.11, 0.2], engine=engine).cap.units == "W"
 
 
 def test_a_sweep_leaves_the_problem_as_it_was():
@@ -285,6 +305,20 @@ def test_rate_tables_are_batched(declare):
         assert point.continuous_objective.item() == pytest.approx(solution.continuous_objective, rel=1e-7)
 
 
+@pytest.mark.parametrize("receiver", [{}, {"receiver": "mmse", "pilots": 8}, {"codeword_length": 200}])
+def test_throughput_on_a_table_is_that_of_exhaustive_search(receiver):
+    link, levels, snrs = replace(LINK, **receiver), [0, 0.3, 0.7, 1.5, 2, 3, 4.5], np.linspace(4, 30, 14)
+    problem = vb.max_throughput(link).restrict_rates(levels[1:])
+    problem.subject_to(bler=problem.stream_outage <= 0.1, backhaul=problem.rate[1] + problem.rate[2] <= 7)
+    result = vb.sweep(problem, snr_db=snrs, engine="batched")
+    assert (result.status == "optimal").all()
+    rates = np.array(list(itertools.product(levels, repeat=3)))
+    for snr_db, found in zip(snrs, result.objective.values, strict=True):
+        hazards = np.exp(outage_model(replace(link, snr_db=snr_db), "exact").log_hazards(np.ones(rates.shape), rates))
+        allowed = (hazards <= -math.log(0.9)).all(axis=1) & (rates[:, 1:].sum(axis=1) <= 7)
+        assert found == pytest.approx((rates.sum(axis=1) * np.exp(-hazards.sum(axis=1)))[allowed].max(), rel=1e-9)
+
+
 def test_switch_points_are_where_one_rayleigh_stream_first_meets_its_bound():
     rates, bound = np.array([0.5, 1, 2, 3]), 0.01
     problem = vb.max_rate(vb.Link(1, 1, 0), bound).restrict_rates(rates)
@@ -294,6 +328,9 @@ def test_switch_points_are_where_one_rayleigh_stream_first_meets_its_bound():
     expected = np.append(needed, np.nan)[mcs.fillna(-1).astype(int)] + [[0], [1]]
     assert set(mcs.fillna(-1).values.flat) == {-1, 0, 1, 2, 3}
     np.testing.assert_allclose(result.switch_point, expected, atol=0.005)
+    coarse = vb.sweep(problem, snr_db=[12, 36], switch_points=True)  # whose one interval holds every choice
+    np.testing.assert_allclose(coarse.choice_from, needed, atol=0.005)
+    assert coarse.choice_mcs.values.tolist() == [[0], [1], [2], [3]]
 
 
 @pytest.mark.parametrize("floor", [None, 0.2])

@@ -59,7 +59,7 @@ def columns(result: xr.Dataset, names: Sequence[str]) -> dict[str, NDArray[Any]]
     for place, axis in enumerate(grid.dims):
         labels = result[axis].values.reshape([-1 if other == place else 1 for other in range(grid.ndim)])
         found[str(axis)] = np.broadcast_to(labels, grid.shape)
-    known = {str(name): dict(_columns_of(result[name], grid.ndim)) for name in result.data_vars}
+    known = {name: dict(_columns_of(result[name], grid.ndim)) for name in _at_each_point(result)}
     single = {label: values for group in known.values() for label, values in group.items()}
     for name in names:
         group = known.get(name) or {
@@ -69,6 +69,10 @@ def columns(result: xr.Dataset, names: Sequence[str]) -> dict[str, NDArray[Any]]
             raise InputError(f"this sweep has no column {name!r}.{validation.suggestion(name, [*known, *single])}")
         found |= group
     return found
+
+
+def _at_each_point(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result.data_vars if name in VARIABLES]
 
 
 def _columns_of(variable: xr.DataArray, axes: int) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -81,7 +85,7 @@ def _columns_of(variable: xr.DataArray, axes: int) -> Iterator[tuple[str, NDArra
 
 def _write_csv(result: xr.Dataset, path: Path, chosen: Sequence[str] | None) -> None:
     """A row for each point. What describes the sweep is in the first row's last cells, so any reader takes the file."""
-    usual = [*_FIRST_COLUMNS, *(str(name) for name in result.data_vars if name not in _ONLY_IF_CHOSEN)]
+    usual = [*_FIRST_COLUMNS, *(name for name in _at_each_point(result) if name not in _ONLY_IF_CHOSEN)]
     table = columns(result, chosen or usual).items()
     about = [result.attrs["vblast_opt_version"], json.dumps(result.attrs | {"units": _units(result)})]
     with path.open("w", encoding="utf-8", newline="") as file:

@@ -51,43 +51,51 @@ def solve_block(plan: Plan, block: GridBlock) -> Iterator[Records]:
 
 def solve_template(plan: Plan, template: Template, axes: Sequence[Floats]) -> Iterator[Records]:
     """`axes` hold the values along each side of the box that the points fill."""
-    is_forced, left = plan.engine == "batched", np.ones(len(template), bool)
+    declaration, is_forced = template.declaration, plan.engine == "batched"
+    left = np.ones(len(template), bool)
+
+    def accepted(found: Iterator[Records], only_proven: bool) -> Iterator[Records]:
+        for records in found:
+            kept = records.points(~np.isin(records.status, _UNPROVEN)) if only_proven else records
+            if len(kept.index):
+                left[template.places_of(kept.index)] = False
+                yield kept
+
+    if is_for_standard_engine(declaration, np.inf if is_forced else len(template)):
+        yield from accepted(refitted(template, standard_records), plan.prove)
+        if not (plan.prove and declaration.is_joint):
+            return
+    if left.sum() < (1 if is_forced else _FEWEST):
+        return
     try:
-        for found in _candidates(plan, template, axes, left):
-            records = found.points(~np.isin(found.status, _UNPROVEN)) if plan.prove else found
-            if len(records.index):
-                left[template.places_of(records.index)] = False
-                yield records
+        route = _on_table if declaration.rate_table else _continued
+        yield from accepted(route(plan, template, axes, left.copy()), plan.prove and not is_forced)
     except NotBatchable as obstacle:
         if is_forced:
             reason = f"the batched engine cannot take this problem: {obstacle}"
             yield unsolved(template.index[left], "invalid", "batched", reason)
 
 
-def _candidates(plan: Plan, template: Template, axes: Sequence[Floats], left: Flags) -> Iterator[Records]:
-    """The caller keeps `left` up to date with the points whose records it has not accepted."""
-    declaration, is_forced = template.declaration, plan.engine == "batched"
-    if is_for_standard_engine(declaration, np.inf if is_forced else len(template)):
-        yield from refitted(template, standard_records)
-        if not (plan.prove and declaration.is_joint):
-            return
-    if left.sum() < (1 if is_forced else _FEWEST):
-        return
-    if plan.prove and not (declaration.rate_table or isinstance(declaration.outage_model, SeparableModel)):
+def _continued(plan: Plan, template: Template, axes: Sequence[Floats], wanted: Flags) -> Iterator[Records]:
+    if plan.prove and not isinstance(template.declaration.outage_model, SeparableModel):
         raise NotBatchable("it proves only zero-forcing with a perfect estimate and ideal codes")
     with held_warnings():
         program = Program(template, plan.solve_options["solver"])
-    anchors = Anchors(plan, program)
-    if declaration.rate_table:
-        sound = template.points(program.is_sound)
-        yield from _with_continuous(plan, template, axes, refitted(sound, functools.partial(table_records, program)))
-        with held_warnings():
-            anchors.rule_out(np.flatnonzero(left))
-    else:
-        with held_warnings():
-            found = follow(anchors, axes)
-        wanted = template.points(left & found.passed)
-        yield from refitted(wanted, functools.partial(variant_records, program, found, plan.prove))
+        found = follow(anchors := Anchors(plan, program), axes)
+    solve = functools.partial(variant_records, program, found, plan.prove)
+    yield from refitted(template.points(wanted & found.passed), solve)
+    yield from anchors.records
+
+
+def _on_table(plan: Plan, template: Template, axes: Sequence[Floats], wanted: Flags) -> Iterator[Records]:
+    with held_warnings():
+        program = Program(template, plan.solve_options["solver"])
+    chosen = refitted(template.points(wanted & program.is_sound), functools.partial(table_records, program))
+    for records in _with_continuous(plan, template, axes, chosen):
+        wanted[template.places_of(records.index)] = False
+        yield records
+    with held_warnings():
+        (anchors := Anchors(plan, program)).rule_out(np.flatnonzero(wanted))
     yield from anchors.records
 
 

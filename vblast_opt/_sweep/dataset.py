@@ -14,6 +14,7 @@ from .records import (
     CONDITIONS,
     ENGINES,
     MIXED,
+    PARAMETER,
     PER_POINT,
     PER_STREAM,
     ROWS,
@@ -84,6 +85,8 @@ _ACCURACY = {
     "bound": (" (upper bound)", "upper bounds, since the stages' gains depend on one another"),
     MIXED: (IN_PART, "upper bounds or fitted at some points, depending on the link"),
 }
+MODELS_DIFFER = 0.1
+_APPROXIMATION_OFF = 'The approximate model is more than 10 % off here: see exact_outage. Use model="exact".'
 VARIABLES = (*_MEANINGS, "switch_point")
 RESERVED = frozenset({*_MEANINGS, *ROWS.values()}) - {"throughput"}
 
@@ -156,6 +159,9 @@ class Gathering:
             del coordinates["variable"]
         arrays: dict[str, Any] = {name: array if name in ROWS else array[0] for name, array in self._values.items()}
         arrays |= {"active": arrays["rate"] > 0, "ber": arrays["outage"] / 2, "notes": self._notes}
+        is_off = arrays["outage"] > (1 + MODELS_DIFFER) * arrays["exact_outage"]
+        if is_off.any():  # `solve` has said so at its own points
+            self._notes[is_off & (self._engine == ENGINES.index("batched"))] = _APPROXIMATION_OFF
         if "throughput" not in grid:  # which 0.1.0 let a function's keyword be
             success = -np.expm1(np.minimum(arrays["log_outage"], 0.0))
             arrays["throughput"] = np.fmax(arrays["rate"], 0.0).sum(axis=0) * success
@@ -180,19 +186,19 @@ class Gathering:
         variables["objective"].attrs["long_name"] += qualifier * (units["objective_name"] == _MEANINGS["outage"][0])
         if units.get("rate_table") not in (None, "", MIXED):
             variables["mcs"].attrs["rate_table"] = units["rate_table"]
-        axes = _AXES | {
-            name: (text.replace("{", "{{").replace("}", "}}"), None) for name, text in labels.items() if text != name
-        }
-        swept = {name: (name, axis, _described(axes.get(name), units)) for name, axis in grid.coordinates.items()}
+        axes = {name: _described(meaning, units) for name, meaning in _AXES.items()}
+        for name, text in labels.items():
+            unit = units.get(PARAMETER + text)
+            axes[name] = axes.get(name, {}) | ({"long_name": text} if text != name else {})
+            axes[name] |= {"units": unit} if unit else {}
+        swept = {name: (name, axis, axes.get(name)) for name, axis in grid.coordinates.items()}
         fixed = {
-            name: ((), value, _described(axes.get(name), units))
+            name: ((), value, axes.get(name))
             for name, value in grid.fixed.items()
             if isinstance(value, str | float | numbers.Integral) and name not in RESERVED
         }
         return xr.Dataset(variables, swept | fixed | coordinates, {**attributes, "outages": accuracy})
 
 
-def _described(meaning: tuple[str, str | None] | None, units: Mapping[str, str]) -> dict[str, str]:
-    if meaning is None:
-        return {}
+def _described(meaning: tuple[str, str | None], units: Mapping[str, str]) -> dict[str, str]:
     return {"long_name": meaning[0].format_map(units)} | ({"units": meaning[1].format_map(units)} if meaning[1] else {})

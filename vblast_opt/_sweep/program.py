@@ -13,8 +13,8 @@ import numpy as np
 from .._declaration.translation import Translation
 from .._errors import InputError
 from .._solvers.batched.variants.tasks import KktLayout, TaskBatch, TaskNumbers
-from .._solvers.conic.batch_values import batch_value, has_hidden
-from .._solvers.conic.expressions import assign, nodes, sides, substituted, unspread
+from .._solvers.conic.batch_values import batch_value, constant_terms
+from .._solvers.conic.expressions import assign, nodes, sides, substituted
 from .._validation import Floats
 from .records import as_run
 from .template import Template, signed_parameter
@@ -75,20 +75,12 @@ class Program:
         declaration, given = self.template.declaration, self.template.given
         replacements: dict[int, cp.Expression] = {}
 
-        def visit(node: Any) -> None:
-            if id(node) in replacements or not any(id(leaf) in given for leaf in nodes([node])):
-                return
-            if isinstance(node, cp.Expression) and node.is_constant() and unspread(node) is node:
-                values = batch_value(node, given)
-                self._terms.append((replacements.setdefault(id(node), signed_parameter(None, values)), values))
-            elif has_hidden(node, given) or not node.args:
-                raise NotBatchable("a swept parameter is an exponent, a variable's bound, or a setting of an atom")
-            else:
-                for part in node.args:
-                    visit(part)
-
         def renewed(item: Any) -> Any:
-            visit(item)
+            if (terms := constant_terms(item, given)) is None:
+                raise NotBatchable("a swept parameter is an exponent, a variable's bound, or a setting of an atom")
+            for term in (term for term in terms if id(term) not in replacements):
+                values = batch_value(term, given)
+                self._terms.append((replacements.setdefault(id(term), signed_parameter(None, values)), values))
             return substituted(item, replacements)
 
         constraints = {name: renewed(constraint) for name, constraint in declaration.constraints.items()}

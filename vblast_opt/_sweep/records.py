@@ -15,6 +15,7 @@ from .._link.channels.measured import Measured
 from .._link.link import Link
 from .._link.parts import parts_of
 from .._notes import Note, Status, Topic
+from .._results.own_units import own_units
 from .._results.quantities import RELATIVE, objective_quantity
 from .._results.remarks import HOPELESS_OUTAGE
 from .._results.result import Result
@@ -34,6 +35,8 @@ ROWS |= {"multipliers": "constraint", "effects": "constraint", "residuals": "con
 MIXED = "differs from point to point"
 LINK_FIELD = "link."
 """In `Records.units`, the start of the keys that hold a swept field's value in the links that a function declared."""
+PARAMETER = "parameter."
+"""Likewise of those that hold the unit of a parameter, by its label."""
 _STATUS_OF = {InfeasibleError: "infeasible", UnboundedError: "unbounded", InputError: "invalid", SolverError: "failed"}
 
 Caution = tuple[float, str]
@@ -129,9 +132,10 @@ def link_units(link: Link) -> dict[str, str]:
 
 def units_of(declaration: Declaration) -> dict[str, str]:
     name, unit, is_users = objective_quantity(declaration)
-    unit = "as declared" if is_users else "1" if unit in ("", RELATIVE) else unit
+    unit = "as declared" if is_users and not unit else "1" if unit in ("", RELATIVE) else unit
     table = declaration.rate_table and declaration.rate_table.name
-    return link_units(declaration.link) | {"objective": unit, "objective_name": name, "rate_table": table or ""}
+    own = {PARAMETER + label: own_unit for label, own_unit in own_units(declaration).items()}
+    return link_units(declaration.link) | own | {"objective": unit, "objective_name": name, "rate_table": table or ""}
 
 
 def as_cautions(warnings: Iterable[str]) -> dict[str, Caution]:

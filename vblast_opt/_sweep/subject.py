@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._link.link import SCALAR_FIELDS, Link, checked_link
 from .._problem import standard
 from .._problem.problem import Problem, Solution, problem_from
-from .._solvers.conic.batch_values import with_leaves
+from .._solvers.conic.batch_values import takes_any_number, with_leaves, with_value
 
 STANDARD_ARGUMENTS = ("total_rate", "multiplexing_gain", "max_outage", "total_power")
 _PER_STREAM = ("gains_db", "order", "interferers_db")
@@ -107,17 +107,12 @@ def _of_problem(declaration: Declaration, link: Link) -> Subject:
         link,
         declaration.recipe.name if declaration.recipe else "problem",
         keywords,
-        [name for name in keywords[:-1] if name not in parameters or _takes_any_number(parameters[name])],
+        [name for name in keywords[:-1] if name not in parameters or takes_any_number(parameters[name])],
         labels={name: parameter.name() for name, parameter in parameters.items()},
         array_shapes={name: parameter.shape for name, parameter in parameters.items() if parameter.shape},
         title=declaration.title,
         has_fixed_size=not declaration.has_only_its_recipe,
     )
-
-
-def _takes_any_number(parameter: cp.Parameter) -> bool:
-    """Whether it is a scalar that takes every value between two that it takes."""
-    return not (parameter.shape or parameter.attributes["integer"] or parameter.attributes["boolean"])
 
 
 def _moved(declaration: Declaration, names: tuple[str, ...], link: Link, /, **values: Any) -> Problem:
@@ -127,9 +122,7 @@ def _moved(declaration: Declaration, names: tuple[str, ...], link: Link, /, **va
         old, value = parameters[name], values.pop(name)
         if not isinstance(value, cp.Parameter):
             try:
-                number = np.asarray(value, float)
-                value = cp.Parameter(old.shape, old.name(), **old.attributes)
-                value.value = number if number.ndim else np.full(old.shape, number)
+                value = with_value(old, np.asarray(value, float))
             except (TypeError, ValueError) as error:
                 raise InputError(f"parameter {name!r} cannot take that value: {error}") from None
         replaced[id(old)] = value

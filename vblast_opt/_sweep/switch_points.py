@@ -26,6 +26,8 @@ def switching_axis(plan: Plan) -> str:
     name = next((name for name in _RISING if len(plan.grid.axes.get(name, ())) > 1), None)
     if name is None:
         raise InputError(f"switch points need an axis that moves the SNR: one of {', '.join(_RISING)}")
+    for taken in {"choice", "choice_from", "choice_mcs", "switch_point"}.intersection(plan.grid):
+        raise InputError(f"with switch points the result has its own {taken}: use another keyword")
     with held_warnings():
         if declaration_of(plan.problem_at(plan.grid.point(0))).rate_table is None:
             raise InputError(f"switch points are those of a rate table, and {plan.subject.name} has none")
@@ -33,35 +35,45 @@ def switching_axis(plan: Plan) -> str:
 
 
 def with_switch_points(plan: Plan, result: "xr.Dataset", n_jobs: int | None) -> "xr.Dataset":
-    """Each point gets the value at which its choice takes over as the SNR rises; NaN if that is before the first."""
+    """Add each choice that takes over as the SNR rises, and to each point the value at which its own choice did."""
     name = switching_axis(plan)
-    order = np.argsort(_RISING[name] * result[name].values)
-    others = [axis for axis in plan.grid.axes if axis != name]
-    choices = _choices(result.transpose(*others, name, ...))[..., order, :]
-    along, found = result[name].values[order].astype(float), np.full(choices.shape[:-1], np.nan)
-    for line in np.ndindex(found.shape[:-1]):
-        is_new = np.append(False, (choices[line][1:] != choices[line][:-1]).any(axis=1))
+    others, sign = [axis for axis in plan.grid.axes if axis != name], _RISING[name]
+    choices, along = _choices(result.transpose(*others, name, ...)), sign * result[name].values.astype(float)
+    own, lines = np.full(choices.shape[:-1], np.nan), {}
+    for line in np.ndindex(own.shape[:-1]):
         fixed = plan.grid.fixed | {axis: plan.grid.axes[axis][place] for axis, place in zip(others, line, strict=True)}
-        new = np.flatnonzero(is_new)
-        before, after = along[new - 1], along[new]
-        while np.abs(after - before).max(initial=0.0) > RESOLUTION_DB:
-            middle = (before + after) / 2
-            with held_warnings():
-                there = _choices(run(replace(plan, grid=Grid(fixed, {name: middle}).batching(plan.grid.inner)), n_jobs))
-            has_switched = (there == choices[line][new][:, : there.shape[1]]).all(axis=1)
-            before, after = np.where(has_switched, before, middle), np.where(has_switched, middle, after)
-        values = np.append(np.nan, after)[is_new.cumsum()]
-        found[line][order] = np.where(choices[line][:, 0] == _NO_ANSWER, np.nan, values)
-    about = {
-        "long_name": f"{result[name].long_name} at which the choice of rates takes over",
-        "units": result[name].units,
-    }
+        starts, taking = _changes(
+            replace(plan, grid=replace(plan.grid, fixed=fixed)), name, along, choices[line], n_jobs
+        )
+        starts_or_none = np.append(np.nan, np.where(taking[:, 0] == _NO_ANSWER, np.nan, sign * starts))
+        own[line] = starts_or_none[np.searchsorted(starts, along, "right")]
+        lines[line] = np.column_stack([sign * starts, taking])[taking[:, 0] != _NO_ANSWER]
+    table = np.full((*own.shape[:-1], max(map(len, lines.values())), 1 + choices.shape[-1]), np.nan)
+    for line, rows in lines.items():
+        table[line][: len(rows)] = rows
+    axis, mcs = result[name], np.where(table[..., 1:] == _SILENT, np.nan, table[..., 1:])
+    about = {"long_name": f"{axis.long_name} at which the choice of rates takes over", "units": axis.units}
     return result.assign(
-        switch_point=result.outage.transpose(*others, name)
-        .copy(data=found)
-        .assign_attrs(about)
-        .transpose(*plan.grid.axes)
-    )
+        switch_point=(result.outage.dims, np.moveaxis(own, -1, result.outage.dims.index(name)), about),
+        choice_from=((*others, "choice"), table[..., 0], about),
+        choice_mcs=((*others, "choice", "stream"), mcs, result.mcs.attrs if "mcs" in result else {}),
+    ).assign_coords(choice=np.arange(table.shape[-2]))
+
+
+def _changes(plan: Plan, name: str, along: Floats, choices: Floats, n_jobs: int | None) -> tuple[Floats, Floats]:
+    """Where along one line the choice changes, and to what. `along` is the axis, signed so that the SNR rises."""
+    while True:
+        order = np.argsort(along)
+        along, choices = along[order], choices[order]
+        differ = np.flatnonzero((choices[1:] != choices[:-1]).any(axis=1))
+        wide = differ[along[differ + 1] - along[differ] > RESOLUTION_DB]
+        if not len(wide):
+            return along[differ + 1], choices[differ + 1]
+        middle = (along[wide] + along[wide + 1]) / 2
+        grid = Grid(plan.grid.fixed, {name: _RISING[name] * middle}).batching(plan.grid.inner)
+        with held_warnings():
+            there = run(replace(plan, grid=grid), n_jobs, progress=False).reindex(stream=range(choices.shape[1]))
+        along, choices = np.append(along, middle), np.vstack([choices, _choices(there)])
 
 
 def _choices(result: "xr.Dataset") -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._solvers.batched.throughput_levels import best_throughput
 from .._solvers.batched.variants.check import kkt_points
 from .._solvers.batched.variants.tasks import Iterates, at_points
 from .._solvers.discrete.batched import best_levels
@@ -23,6 +24,7 @@ def table_records(program: Program, template: Template) -> Iterator[Records]:
         raise NotBatchable("on a rate table, a swept parameter may only be a bound")
     levels = table.levels * translation.units.nats_per_rate
     mcs = np.array(table.indices(table.levels), float)
+    choose = best_throughput if template.declaration.is_throughput else best_levels
     length = max(_ENTRIES // (len(levels) * len(translation.task.model)), 1)
     for start in range(0, len(template), length):
         part = template.points(slice(start, start + length))
@@ -31,7 +33,7 @@ def table_records(program: Program, template: Template) -> Iterator[Records]:
             np.broadcast_to(v, (len(v), len(part))).T for v in (batch.numbers.limits, batch.numbers.log_bounds)
         )
         with np.errstate(all="ignore"):
-            best = best_levels(batch.layout.task, batch.model, levels, limits, log_bounds)
+            best = choose(batch.layout.task, batch.model, levels, limits, log_bounds)
         if best is None:
             raise NotBatchable(
                 "on a rate table it takes only linear constraints and objectives, in power and rate alone"
@@ -42,7 +44,8 @@ def table_records(program: Program, template: Template) -> Iterator[Records]:
         fixed = batch.points(solved).with_rates(levels[indices])
         layout = fixed.layout
         x = np.vstack([best.x[solved].T, *[best.value[solved]] * layout.has_worst])
-        multipliers = np.vstack([best.duals[solved].T[layout.linear_rows], best.outage_duals[solved].T])
+        of_cones = np.ones((len(layout.cones), len(solved)))  # the throughput's logarithm
+        multipliers = np.vstack([best.duals[solved].T[layout.linear_rows], of_cones, best.outage_duals[solved].T])
         found = kkt_points(fixed, Iterates(x, multipliers, np.zeros(x.shape, np.int8)))
         found = found._replace(bound=np.minimum(best.bound[solved], found.value))
         if (passed := np.flatnonzero(found.passed)).size:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..._files.sweep_files import columns
 from ..._results.quantities import in_dbm
+from ..._sweep.dataset import MODELS_DIFFER
 from ..._tables import Table
 from ..._text import probability_text
 
@@ -19,18 +20,21 @@ _BRIEF = ("power_", "rate_", "stream_outage_", "multipliers_", "effects_", "resi
 
 
 def table_lines(result: xr.Dataset, chosen: Sequence[str] | None = None) -> Iterator[str]:
-    return _table(result, chosen or _usual_columns(result), np.ones(result.outage.shape, bool)).lines(rule=False)
+    shown = result.assign(outage=result.log_outage)  # printed from its logarithm, which does not underflow
+    if result.power.units == "W":
+        shown["power"] = result.power.copy(data=in_dbm(result.power.values))
+    return _lines(columns(shown, chosen or _usual_columns(result)))
 
 
 def switch_lines(result: xr.Dataset, axis: str) -> Iterator[str]:
-    """A row for each choice, at the point nearest to where it takes over."""
-    distance = np.abs(result[axis] - result.switch_point).transpose(*result.outage.dims)
-    switch, is_first = result.switch_point, np.isfinite(distance)
-    for step in (1, -1):
-        is_first &= ~((switch.shift({axis: step}) == switch) & (distance.shift({axis: step}) < distance))
-    table = _table(result.assign(switch_point=switch.round(2)), ["switch_point", "mcs"], is_first.values, axis)
-    yield f"The {switch.long_name}, in {switch.units}:"
-    yield from table.lines(rule=False) if is_first.any() else ["No choice takes over within this range."]
+    """A row for each choice of rates that takes over."""
+    start = result.choice_from
+    rows = np.isfinite(start.values)
+    places = zip(start.dims[:-1], np.nonzero(rows), strict=False)
+    found = {str(name): result[name].values[place] for name, place in places} | {axis: start.values[rows].round(2)}
+    found |= {f"mcs_{stream}": mcs for stream, mcs in enumerate(result.choice_mcs.values[rows].T)}
+    yield f"The {start.long_name}, in {start.units}:"
+    yield from _lines(found) if rows.any() else ["No choice takes over within this range."]
 
 
 def _usual_columns(result: xr.Dataset) -> list[str]:
@@ -40,14 +44,9 @@ def _usual_columns(result: xr.Dataset) -> list[str]:
     return names
 
 
-def _table(result: xr.Dataset, names: Sequence[str], rows: np.ndarray, without: str | None = None) -> Table:
-    shown = result.assign(outage=result.log_outage)  # printed from its logarithm, which does not underflow
-    if result.power.units == "W":
-        shown["power"] = result.power.copy(data=in_dbm(result.power.values))
-    found = {name: values for name, values in columns(shown, names).items() if name != without}
-    return Table.of_columns(
-        {name: [_cell(name, v) for v in values[rows].tolist()] for name, values in found.items()}, left=()
-    )
+def _lines(found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    cells = {name: [_cell(name, value) for value in values.ravel().tolist()] for name, values in found.items()}
+    return Table.of_columns(cells, left=()).lines(rule=False)
 
 
 def summary(result: xr.Dataset, is_printed: bool) -> Iterator[str]:
@@ -65,6 +64,8 @@ def summary(result: xr.Dataset, is_printed: bool) -> Iterator[str]:
     if unproven := counts["locally_optimal"] + counts["feasible"]:
         advice = "Their notes say why" if result.attrs["proof_requested"] else "--prove tries the whole proof at each"
         yield f"{unproven:,} {'is' if unproven == 1 else 'are'} not proven to be the global optimum. {advice}."
+    if off := (result.outage > (1 + MODELS_DIFFER) * result.exact_outage).sum().item():
+        yield f"Note: The approximate model is more than 10 % off at {off:,} of them. Use --model exact."
     owners = {"outages": ""}
     if "problem" in result.dims:
         owners = {f"outages_{place}": f" of {name}" for place, name in enumerate(result.problem.values)}

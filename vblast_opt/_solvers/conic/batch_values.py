@@ -10,7 +10,7 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from ..._validation import Floats
-from .expressions import LOCK, Copied, dense, holding, nodes, settings
+from .expressions import LOCK, Copied, dense, holding, nodes, settings, unspread
 
 _PROBE = 2.0**200  # a unit step so long that no constant term leaves rounding in the slope
 
@@ -26,7 +26,7 @@ def batch_value(expression: Any, given: Mapping[int, Floats]) -> Floats:
     if not leaves:
         return dense(expression.value)[None].astype(float)
     count = len(given[id(leaves[0])])
-    if has_hidden(expression, given):
+    if _has_hidden(expression, given):
         return np.array(
             [_held(expression, [(leaf, given[id(leaf)][point]) for leaf in leaves]) for point in range(count)]
         )
@@ -47,9 +47,33 @@ def batch_value(expression: Any, given: Mapping[int, Floats]) -> Floats:
         )
 
 
-def has_hidden(expression: Any, leaves: Mapping[int, Any]) -> bool:
+def _has_hidden(expression: Any, leaves: Mapping[int, Any]) -> bool:
     """Whether the node itself holds one of those leaves other than as an argument, as a power does its exponent."""
     return bool(expression.args) and any(id(node) in leaves for node in nodes(list(settings(expression).values())))
+
+
+def constant_terms(item: Any, leaves: Mapping[int, Any]) -> list[cp.Expression] | None:
+    """The largest constant terms that hold those leaves. None if one is held other than as an argument."""
+    if not any(id(node) in leaves for node in nodes([item])):
+        return []
+    if isinstance(item, cp.Expression) and item.is_constant() and unspread(item) is item:
+        return [item]
+    found = [constant_terms(part, leaves) for part in item.args]
+    if not found or _has_hidden(item, leaves) or any(terms is None for terms in found):
+        return None
+    return [term for terms in found for term in terms or ()]
+
+
+def with_value(parameter: cp.Parameter, value: Floats) -> cp.Parameter:
+    """A new parameter like that one. One number stands for all its entries."""
+    twin = cp.Parameter(parameter.shape, parameter.name(), **parameter.attributes)
+    twin.value = value if value.ndim else np.full(parameter.shape, value)
+    return twin
+
+
+def takes_any_number(parameter: cp.Parameter) -> bool:
+    """Whether it is a scalar that takes every value between two that it takes."""
+    return not (parameter.shape or parameter.attributes["integer"] or parameter.attributes["boolean"])
 
 
 def _acts_on_entries(expression: Any) -> bool:
