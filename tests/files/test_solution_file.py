@@ -2,12 +2,14 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import stats
 
 import vblast_opt as vb
 
@@ -176,3 +178,22 @@ def test_a_file_saved_again_by_a_windows_editor_loads(write):
     text = (DATA / "solution_v1.json").read_text()
     loaded = vb.load_solution(write(text.replace("\n", "\r\n").encode("utf-16"), "saved.json"))
     assert loaded.power.tolist() == json.loads(text)["solution"]["power"]
+
+
+def test_text_in_an_unknown_code_page_is_not_loaded_garbled(write):
+    data = json.loads((DATA / "solution_v1.json").read_text())
+    data["solution"]["notes"] = ["Größe"]
+    text = json.dumps(data, ensure_ascii=False)
+    assert vb.load_solution(write(text.encode(), "saved.json")).notes == ("Größe",)
+    with pytest.raises(vb.InputError, match="line 1 holds characters of an unknown code page"):
+        vb.load_solution(write(text.encode("cp1252"), "saved.json"))
+
+
+def test_an_outage_from_the_first_releases_fit_loads_unchanged_beside_the_true_one():
+    old = json.loads((DATA / "rician_v1.json").read_text())["solution"]
+    snr = 100 * old["power"][0] / (2 * 3 + 2)  # 1 × 4 at 20 dB with K = 3, whose gain is noncentral chi-squared
+    true = stats.ncx2.cdf(np.expm1(old["rate"][0]) / snr, 2 * 4, 2 * 4 * 3)
+    with pytest.warns(vb.VBlastWarning, match="coarser fit of release 0.1") as caught:
+        loaded = vb.load_solution(DATA / "rician_v1.json")
+    assert (loaded.outage, loaded.rate.tolist()) == (old["outage"], old["rate"])
+    assert float(re.search(r"gives (\S+)", str(caught[0].message))[1]) == pytest.approx(true, rel=0.1, abs=0)

@@ -123,3 +123,21 @@ def test_a_bare_number_for_a_parameter_given_in_dbm_is_warned_of(write):
         read_problem_file(path, {"parameters": {"cap": "21"}})
     source = read_problem_file(path, {"parameters": {"cap": "30 dBm"}})
     assert source.declare(source.link).parameters["limit"].value == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt", "meant"),
+    [
+        (text("total_rate = 100\ntotal_power = {}"), "the power 23 has no unit", ("23", "23 W")),
+        (constrained("0 <= sum(power) <= {}"), "the power 21 has no unit", ("21", "21 dBm")),
+        (constrained("power <= {}"), "the power 150 has no unit", ("[inf, 150]", "[inf, 0.15]")),
+        (constrained("rate <= {}"), r"the rate 6e\+07 has no unit", ("60e6", "60e6 bit/s")),
+        (text("total_rate = 1 bit/s", BUDGET.replace("20e6", "{}")), "20 is taken as hertz", ("20", "20 Hz")),
+    ],
+    ids=range(5),
+)
+def test_a_bare_number_that_looks_meant_in_another_unit_is_warned_of(write, content, doubt, meant):
+    doubted, clear = map(content.format, meant)
+    with pytest.warns(vb.VBlastWarning, match=doubt):
+        vb.load_problem(write(doubted))
+    vb.load_problem(write(read_problem_file(write(clear)).text))

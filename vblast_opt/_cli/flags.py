@@ -95,9 +95,9 @@ _BY_TOPIC = {
 _FLAGS = {key: flag for flags in _BY_TOPIC.values() for key, flag in flags.items()}
 _LOOKS_LIKE_DECIBELS_FROM = 0.1
 TARGET_HELP = (
-    "A problem file, or the name of a problem. apa, ara and apra find the least outage over the powers, the rates or"
-    " both, and uniform shares both evenly. min_power, max_rate and max_throughput do as they say. custom is stated"
-    " by flags alone."
+    "A problem file, or the name of a problem. apa, ara and apra (average power, rate, and power and rate"
+    " allocation) find the least outage, and uniform shares both evenly. min_power, max_rate and max_throughput do as"
+    " they say. custom is stated by flags alone."
 )
 _CONSTRAINT_HELP = "A constraint, as in 'amplifier: power <= 1.5'. May be repeated."
 _SET_HELP = "A parameter's value, as in cap=1.5. May be repeated."
@@ -118,11 +118,11 @@ TrialsFlag = Annotated[str | None, option("--trials", "N", _TRIALS_HELP, topics.
 SeedFlag = Annotated[int, option("--seed", "N", "The same seed gives the same result.", topics.SIMULATING)]
 
 
-def trial_count(trials: str | None) -> float | None:
+def trial_count(trials: str | None) -> int | None:
     from .._files.reading import values
 
     with located("--trials"):
-        return None if trials is None else values.number(trials)
+        return None if trials is None else values.whole(trials)
 
 
 def solve_options(solver: str, gap: str | None, time_limit: str | None) -> dict[str, Any]:

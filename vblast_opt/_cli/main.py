@@ -51,7 +51,8 @@ def build_app() -> typer.Typer:
     found = [module.name for module in pkgutil.iter_modules(commands.__path__) if not module.name.startswith("_")]
     for name in sorted(found, key=lambda name: (*_LISTED_FIRST, name).index(name)):
         command = import_module(f"{commands.__name__}.{name}").command
-        app.command(name.replace("_", "-"), cls=TopicalCommand)(command)
+        summary = (command.__doc__ or "").partition("\n")[0]  # whole: Typer would cut it at the line's end
+        app.command(name.replace("_", "-"), cls=TopicalCommand, short_help=summary)(command)
         if "_" in name:
             app.command(name, cls=TopicalCommand, hidden=True)(command)
     return app

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._errors import InputError
 from .._link.link import Link, checked_link
-from .._link.parts import parts_of
 from .._problem import standard
 from .._problem.problem import Problem, labelled
 from .._reading import located
@@ -53,7 +52,7 @@ def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> P
 
 def _check_units(statement: Statement, link: Link) -> None:
     declared = {name: statement.units.get(name) for name in (*statement.constants, *statement.parameters)}
-    dimensions = Dimensions(parts_of(link).units.rate_unit, declared)
+    dimensions = Dimensions(link, declared)
     constraints = {f"constraints.{excerpt(name)}": node for name, node in statement.constraints.items()}
     for key, node in (statement.given() | constraints).items():
         if isinstance(node, Node):

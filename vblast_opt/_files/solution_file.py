@@ -15,12 +15,13 @@ from .._link.link import Link
 from .._link.link_data import link_from_data, link_to_data
 from .._link.parts import parts_of
 from .._link.refitting import as_first_released
-from .._outage.evaluation import evaluate
+from .._outage.evaluation import evaluate, log_outage
 from .._outage.logarithms import saturating_exp
 from .._problem.problem import Solution
-from .._reading import checked_path, located, read_text
+from .._reading import UNDECODED, checked_path, located, read_text
+from .._text import probability_text
 from .._version import __version__
-from .._warnings import held_warnings
+from .._warnings import held_warnings, warn
 from .atomic import write_text
 from .declaring import declare
 from .reading import values
@@ -32,6 +33,7 @@ from .writing import statement_of
 FORMAT = "vblast-opt solution"
 VERSION = 2
 MAX_BYTES = 2**30  # room for a measured link's samples
+_EXACT_SHIFT, _FITTED_SHIFT = 1e-6, 0.1  # how far a log outage may move between releases: rounding, or a better fit
 _PARTS = ("link", "problem", "bler", "solution")
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: lambda data: {"bler": None} | data}
 """From each version to the next. Version 2 adds `bler`; the fields that it adds to the other parts have defaults."""
@@ -74,7 +76,8 @@ def save_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
 def load_solution(path: str | os.PathLike[str]) -> Solution:
     """Read a solution that `save_solution` wrote, in this release or an earlier one.
 
-    The outage is computed again from the link and the allocation. The proof of optimality is not repeated.
+    The outage is computed again from the link and the allocation. The proof of optimality is not repeated. If
+    release 0.1 fitted the link's gains, and today's fit gives another outage, a warning says which.
 
     Args:
         path: The JSON file.
@@ -102,12 +105,16 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
             raise InputError("this is not a saved solution, as `save_solution` and `solve --save` write")
         check_version(data, VERSION)
         validation.known_keys("a saved solution", data, ("format", "version", "written_by", *_PARTS))
-        for version in range(values.whole(data.get("version", 1)), VERSION):
+        saved_version = values.whole(data.get("version", 1))
+        for version in range(saved_version, VERSION):
             data = _MIGRATIONS[version](data)
         for key in ("version", *_PARTS):
             if key not in data:
                 raise InputError(f"{key} is missing")
-        return _solution_of(data, link_from_data(data["link"]))
+        solution = _solution_of(data, link_from_data(data["link"]))
+    if saved_version == 1:
+        _doubt_first_fit(solution)
+    return solution
 
 
 def is_saved_solution(path: Path) -> bool:
@@ -140,8 +147,7 @@ def _check_outage(solution: Solution, model: str, curves: BlerCurves | None) -> 
     power, rate = (
         validation.per_stream(f"solution.{key}", getattr(solution, key), link.tx) for key in ("power", "rate")
     )
-    # A fit or a set of draws may shift a little from one release to the next. Rician fits changed much after 0.1.
-    tolerance = 1e-6 if parts_of(link).accuracy == "exact" else 0.1
+    tolerance = _EXACT_SHIFT if parts_of(link).accuracy == "exact" else _FITTED_SHIFT
     log_outages = (evaluate(fit, power, rate, model, curves).log_system for fit in (link, as_first_released(link)))
     agrees = any(math.isclose(value, solution.log_outage, rel_tol=1e-9, abs_tol=tolerance) for value in log_outages)
     agrees &= math.isclose(saturating_exp(solution.log_outage), solution.outage, rel_tol=1e-9, abs_tol=1e-300)
@@ -149,7 +155,21 @@ def _check_outage(solution: Solution, model: str, curves: BlerCurves | None) -> 
         raise InputError("the outage does not follow from the link and the allocation: the file was changed")
 
 
+def _doubt_first_fit(solution: Solution) -> None:
+    """Release 0.1 fitted a Rician link at one outage, however far from it the answer lay."""
+    with held_warnings():
+        today = log_outage(solution.link, solution.power, solution.rate, solution.model)
+    if abs(today - solution.log_outage) > _FITTED_SHIFT:
+        warn(
+            f"This solution's outage, {probability_text(solution.log_outage)}, rests on the coarser fit of release 0.1."
+            f" Today's fit gives {probability_text(today)} for the same allocation; solve its problem again."
+        )
+
+
 def _parse_json(text: str) -> Any:
+    if not text.isascii() and (undecoded := UNDECODED.search(text)):
+        line = text.count("\n", 0, undecoded.start()) + 1
+        raise InputError(f"line {line} holds characters of an unknown code page; save the file as UTF-8")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:

@@ -3,23 +3,34 @@
 A bare number can have any unit, so only what is plainly wrong is refused.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..._errors import InputError
+from ..._link.link import Link
+from ..._link.parts import parts_of
+from ..._link.units import dbm
+from ..._warnings import warn
 from .tokens import excerpt
 from .tree import Node
 from .units import BIT, BUDGET_ADVICE, EVERY_ENTRY, MEGABIT, MEGAHERTZ, NAT, QUANTITIES, UNITS, WATT, Unit
 
+# A bare number beyond these was likelier meant in dBm or mW, or in bit/s or kbit/s.
+_MOST_BUDGETS, _MOST_BITS_PER_HERTZ = 10, 1000
 _KEEPING_THE_UNIT = ("sum", "mean", "max", "min", "maximum", "minimum", "abs", "hstack", "cumsum", "sum_largest")
 
 
 @dataclass(frozen=True)
 class Dimensions:
-    rate_unit: str
-    """The link's. It is Mbit/s on a link with a budget."""
+    link: Link
     declared: Mapping[str, Unit | None]
     """The file's constants and parameters, each with the unit that it was written in."""
+
+    @property
+    def rate_unit(self) -> str:
+        """The link's. It is Mbit/s on a link with a budget."""
+        return parts_of(self.link).units.rate_unit
 
     def check(self, node: Node, like: str | None = None) -> None:
         """`like` is "power", "rate" or "outage", if the expression must be one."""
@@ -44,6 +55,26 @@ class Dimensions:
             raise InputError(f"must be a probability, but {excerpt(str(node))} has a unit")
         if like:
             self._check_alike((Node("name", value=like), node))
+        if like or node.op == "compare":
+            self._doubt_bare_numbers((Node("name", value=like), node) if like else node.args)
+
+    def _doubt_bare_numbers(self, sides: tuple[Node, ...]) -> None:
+        """Warn of `power <= 21` on a budget of 23 dBm, which would bind nothing and raise no error."""
+        if self.link.power_dbm is None or self.link.bandwidth_hz is None:
+            return
+        bases = {unit.base for side in sides if (unit := self._of(side, built_in=True))}
+        entries = (entry for side in sides for entry in (side.args if side.op == "list" else (side,)))
+        largest = max((entry.value for entry in entries if entry.op == "number" and entry.value < math.inf), default=0)
+        if bases == {WATT} and largest > _MOST_BUDGETS * dbm(self.link.power_dbm):
+            warn(
+                f"the power {largest:g} has no unit, so it is in watts, far above the budget of"
+                f' {self.link.power_dbm:g} dBm. Write "{largest:g} dBm", "{largest:g} mW" or "{largest:g} W"'
+            )
+        if bases == {MEGABIT} and largest > _MOST_BITS_PER_HERTZ * self.link.bandwidth_hz / 1e6:
+            warn(
+                f"the rate {largest:g} has no unit, so it is in Mbit/s, far more than {self.link.bandwidth_hz:g} Hz"
+                f' can carry. Write its unit, as in "{largest:g} bit/s"'
+            )
 
     def _check_link(self, typed: str, unit: Unit, has_bandwidth: bool) -> None:
         if self.rate_unit != MEGABIT and unit.base not in (BIT, NAT):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -41,15 +42,11 @@ def _exponent(value: Any) -> float:
     return int(value) if float(value).is_integer() else float(value)
 
 
-def _unrounded(atom: Callable[..., Any], *args: Any, **options: Any) -> Any:
+def _unrounded(atom: Callable[..., Any], x: Any, exponent: float, **options: Any) -> Any:
     """cvxpy rounds exponents to fractions unless told not to; the rounded form suits more solvers where it is exact."""
-    try:
-        rounded = atom(*args, **options)
-    except (ValueError, ZeroDivisionError):
-        rounded = None
-    if rounded is not None and (getattr(rounded, "approx_error", 0) or 0) < 1e-15:
-        return rounded
-    return atom(*args, **options, approx=False)
+    fraction = Fraction(exponent).limit_denominator(MAX_EXPONENT)
+    is_exact = float(fraction) == exponent and abs(fraction.numerator) + fraction.denominator <= MAX_EXPONENT
+    return atom(x, exponent, max_denom=MAX_EXPONENT, approx=is_exact, **options)
 
 
 def raised(base: Any, exponent: Any) -> Any:

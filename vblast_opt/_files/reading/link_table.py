@@ -20,6 +20,7 @@ from .section import Section, read_by, refused
 
 BEST = "best"
 _LOOKS_LINEAR_FROM = 100
+_LOOKS_LIKE_MEGAHERTZ_BELOW = 1000
 
 
 def _snr_db(value: Any) -> float:
@@ -30,6 +31,13 @@ def _snr_db(value: Any) -> float:
             raise InputError(doubt)
         warn(f'snr_db = {doubt}. It is taken as decibels; write "{number:g} dB" if that is what you mean')
     return number
+
+
+def _bandwidth_hz(value: Any) -> float:
+    hertz = values.hertz(value)
+    if 0 < hertz < _LOOKS_LIKE_MEGAHERTZ_BELOW and not values.amount(value).unit:
+        warn(f'bandwidth_hz = {hertz:g} is taken as hertz. Write "{hertz:g} MHz" or "{hertz:g} Hz" to say which')
+    return hertz
 
 
 def _ratio(value: Any) -> float:
@@ -71,7 +79,7 @@ class LinkTable(Section):
     snr_db: Annotated[float | None, read_by(_snr_db)] = None
     power_dbm: Annotated[float | None, read_by(values.power_dbm)] = None
     path_loss_db: Decibels = None
-    bandwidth_hz: Annotated[float | None, read_by(values.hertz)] = None
+    bandwidth_hz: Annotated[float | None, read_by(_bandwidth_hz)] = None
     noise_figure_db: Decibel = None
     gap_db: Decibel = None
     codeword_length: Whole = None
@@ -124,7 +132,11 @@ class LinkTable(Section):
 
     def written(self) -> dict[str, Any]:
         entries: dict[str, Any] = values.written(self.given())
-        return entries | {"snr_db": f"{entries['snr_db']} dB"} if (self.snr_db or 0) >= _LOOKS_LINEAR_FROM else entries
+        if (self.snr_db or 0) >= _LOOKS_LINEAR_FROM:
+            entries["snr_db"] = f"{entries['snr_db']} dB"
+        if (self.bandwidth_hz or math.inf) < _LOOKS_LIKE_MEGAHERTZ_BELOW:
+            entries["bandwidth_hz"] = f"{entries['bandwidth_hz']} Hz"
+        return entries
 
 
 class _DrawnTable(LinkTable):
@@ -235,4 +247,6 @@ def read_link_table(entries: Mapping[str, Any]) -> LinkTable:
         raise InputError(f"link: {place[0]} does not apply to a link given by {_KINDS[str(tag)].given_by}{hint}")
     if error["type"] == "missing" and place == ["block"]:
         raise InputError("link: give block for an equaliser, or tx, rx and subcarriers for OFDM")
+    if error["type"] == "missing":
+        raise InputError(f"link.{place[0]} is missing (as a flag: --{str(place[0]).replace('_', '-')})")
     raise refused(error, ("link", *place))

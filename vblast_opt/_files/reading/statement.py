@@ -30,6 +30,12 @@ RECIPE_KEYS = {
     None: ("power", "rate"),
 }
 """The keys that each standard problem takes, and under None those of a problem stated from scratch."""
+_CUSTOM = "a custom problem (a file with no `problem` key)"
+_INSTEAD = {
+    "max_outage": " To bound the outage, add a constraint such as outage <= 1e-3.",
+    "power": " The power to share out is total_power, or a budget's power_dbm.",
+    "rate": " The rate to share out is total_rate.",
+}
 NAMED_TABLES = ("constants", "parameters", "variables", "constraints")
 TERMS = ("power", "rate", "outage", "stream_outage", "log_success")
 """The members of a `Problem` that expressions can name."""
@@ -105,12 +111,9 @@ class Statement(Section):
     def _keys_agree(self) -> Self:
         stray = {key for keys in RECIPE_KEYS.values() for key in keys} - set(RECIPE_KEYS[self.problem])
         for key in sorted(stray & self.given().keys()):
-            takers = ", ".join(
-                name or "a file with no `problem` key" for name, keys in RECIPE_KEYS.items() if key in keys
-            )
-            hint = " To bound the outage, add a constraint such as outage <= 1e-3." if key == "max_outage" else ""
-            subject = self.problem or "a file with no `problem` key"
-            raise InputError(f"{key} does not apply to {subject}, only to: {takers}.{hint}")
+            takers = ", ".join(name or _CUSTOM for name, keys in RECIPE_KEYS.items() if key in keys)
+            hint = _INSTEAD.get(key, "")
+            raise InputError(f"{key} does not apply to {self.problem or _CUSTOM}, only to: {takers}.{hint}")
         if self.minimize and self.maximize:
             raise InputError("give minimize or maximize, not both")
         if not (self.problem or self.minimize or self.maximize):

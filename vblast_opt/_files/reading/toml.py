@@ -61,6 +61,8 @@ def check_plain(value: Any, where: str = "", depth: int = 0) -> None:
 
 
 def _repaired(line: str) -> str:
+    if line.lstrip().startswith("```"):  # copied from a page with its code fence
+        return ""
     spaced = re.sub(r"[^\S\t]", " ", line.replace("\u200b", "").replace("\ufeff", ""))
     match = _ASSIGNMENT.fullmatch(line)
     if spaced != line or not match:

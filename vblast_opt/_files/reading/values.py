@@ -70,7 +70,8 @@ def number(value: Any) -> float:
         return number_value(match[2]) * (-1 if match[1] == "-" else 1)
     if re.search(r"\d,\d", typed):
         raise InputError(f"{reprlib.repr(value)} has a decimal comma or a thousands separator; write it as in 1234.5")
-    raise InputError(f"must be a plain number, not {reprlib.repr(value)}")
+    hint = "; a range is a flag of the sweep command" if ":" in typed else ""
+    raise InputError(f"must be a plain number, not {reprlib.repr(value)}{hint}")
 
 
 def whole(value: Any) -> int:
