@@ -1,8 +1,8 @@
 """Solving and proving on MMSE links, against zero-forcing and by the number of streams.
 
 Each time is the CPU time of declaring and solving one problem on a square link. The total rate is a part of the full
-multiplexing gain, streams × ln(1 + SNR). The first table takes MMSE and zero-forcing in turns, best of three. The second
-solves each setting once, with a time limit of 10 s.
+multiplexing gain, streams × ln(1 + SNR). The first table takes MMSE and zero-forcing in turns, best of three. The
+second solves each setting once, with a time limit of 10 s.
 """
 
 import math

@@ -1,5 +1,6 @@
 """Branch and bound on the powers, and on the rates if they are free, with all the boxes of a round in one batch."""
 
+import itertools
 import time
 from typing import Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...._outage.bounds.capability import BoundedModel
 from ...._outage.logarithms import needed_power, reachable_nats, saturating_exp
 from ...._validation import Floats
+from ...program.cones import Indices
 from ...task import Point, Task
 from ..gap import cutoff
 from ..ranges import contending_ranges, has_constant_bound, log_allowances
@@ -21,6 +23,7 @@ _TOWARDS_ZERO = 1 / 8  # where an interval that starts at 0 is split
 _FREE_RANGE = 1e3  # how many times its size an unbounded variable of the user's or cvxpy's may move
 _DEEPEST = 40.0  # how far under the best value a logarithmic objective is resolved
 _LEAST_MULTIPLIER = 0.01  # lets a row that the relaxation meets with room to spare still steer the splitting
+_SHELLS = 0.5 ** np.arange(7)  # in logarithms, around the best point; the last is about as wide as a gap of 1e-4 allows
 _CUT_POINTS = 4
 _SAME_RATE = 1e-12  # a level this close to an interval's end is in it
 
@@ -55,7 +58,8 @@ class BoxSearch:
         terms = task.program.cost * np.where(task.program.cost > 0, low, high)
         self._floor = best.value - _DEEPEST if task.minimizes_outage else task.program.offset + terms.sum()
         self._floor = min(self._floor, self._cutoff() - _DEEPEST * task.minimizes_outage)
-        self._low, self._high = np.append(low, self._floor)[None], np.append(high, best.value)[None]
+        columns = np.concatenate([task.power.columns, task.rate.columns if levels is None else task.rate.columns[:0]])
+        self._low, self._high = _shells(np.append(low, self._floor), np.append(high, best.value), best.x, columns)
         self._polyhedron = Polyhedron(task, best.x)
         self._bounds = task.model.bounds(log_allowances(task, best.value, high))
         self._patience = self._waited = 0
@@ -184,6 +188,19 @@ class BoxSearch:
         self._patience, self._waited = 0 if improved else 2 * self._patience + 1, 0
         if improved:
             self._polyhedron.touch(self._optima.best.x)
+
+
+def _shells(low: Floats, high: Floats, centre: Floats, columns: Indices) -> tuple[Floats, Floats]:
+    """The box cut into slabs that get thinner towards the centre, as halving would take many rounds to do."""
+    lows, highs = [low], [high]
+    for radius, column in itertools.product(_SHELLS, columns[centre[columns] > 0]):
+        for sign, inner, outer in ((-1, lows, highs), (1, highs, lows)):
+            edge = centre[column] * np.exp(sign * radius)
+            if lows[0][column] < edge < highs[0][column]:
+                lows.append(lows[0].copy())
+                highs.append(highs[0].copy())
+                inner[0][column] = outer[-1][column] = edge
+    return np.array(lows), np.array(highs)
 
 
 def _split(cube: CubeMap, first: Floats, last: Floats, scores: Floats) -> tuple[Floats, Floats]:
