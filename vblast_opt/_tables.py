@@ -11,8 +11,10 @@ from typing import Self
 from ._text import printable_line
 
 _WIDTH = 100
+_COLUMN_POINTS, _LETTER_POINTS = 252, 3.9  # of IEEEtran, whose tables are set in 8 pt
+_LEAST_PADDING, _USUAL_PADDING = 2, 6  # points
+_UNIT, _EXPONENT = re.compile(r" \([^()]+\)$"), re.compile(r"\de[+-]\d")
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
-_SIGNS = "times le ge approx pm infty"
 _LATEX_ESCAPES = {
     **{letter: "\\" + letter for letter in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -72,13 +74,27 @@ class Table:
         return f"<table>{head}<tbody>{''.join(line(row, 'td') for row in cells)}</tbody></table>"
 
     def latex(self) -> str:
-        """A `tabular`, which needs no package."""
-        cells = self._cells()
+        """A `tabular`, which needs no package. The header's units get a row of their own, to save width."""
+        cells = self._latex_cells()
         sides = "".join("l" if place in self.left else "r" for place in range(len(cells[0])))
         rows = [" & ".join(map(latex_text, row)) + r" \\" for row in cells]
         if self.header:
-            rows.insert(1, r"\hline")
+            rows.insert(len(rows) - len(self.rows), r"\hline")
         return "\n".join([rf"\begin{{tabular}}{{{sides}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"])
+
+    def latex_padding(self) -> float:
+        """The points to each side of a cell with which the table would just fill a column of an IEEE paper."""
+        columns = list(zip(*self._latex_cells(), strict=True))
+        letters = sum(max(len(cell) + 3 * bool(_EXPONENT.search(cell)) for cell in column) for column in columns)
+        return (_COLUMN_POINTS - _LETTER_POINTS * letters) / (2 * len(columns))
+
+    def _latex_cells(self) -> list[list[str]]:
+        cells = self._cells()
+        if self.header:
+            names = [_UNIT.sub("", heading) for heading in cells[0]]
+            units = [heading.removeprefix(name).strip() for heading, name in zip(cells[0], names, strict=True)]
+            cells[:1] = [names, units] if any(units) else [names]
+        return cells
 
     def _cells(self) -> list[list[str]]:
         return [list(map(printable_line, row)) for row in (self.header, *self.rows) if row]
@@ -113,11 +129,16 @@ class Sheet:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def latex(self, label: str) -> str:
-        """A `table` with the heading as its caption."""
-        lines = [r"\begin{table}", rf"\caption{{{latex_text(' '.join(self.heading))}}}", rf"\label{{{label}}}"]
-        lines += [r"\centering", "\n\\par\\medskip\n".join(table.latex() for table in self.tables if table.rows)]
+        """A `table` with the heading as its caption. One that cannot be squeezed into a column spans the page."""
+        tables = [table for table in self.tables if table.rows]
+        padding = int(min([_USUAL_PADDING, *(table.latex_padding() for table in tables)]))
+        kind = "table" if padding >= _LEAST_PADDING else "table*"
+        spacing = r"\centering\renewcommand{\arraystretch}{1.2}"  # or exponents touch the rules
+        spacing += rf"\setlength{{\tabcolsep}}{{{padding}pt}}" * (_LEAST_PADDING <= padding < _USUAL_PADDING)
+        lines = [rf"\begin{{{kind}}}", rf"\caption{{{latex_text(' '.join(self.heading))}}}", rf"\label{{{label}}}"]
+        lines += [spacing, "\n\\par\\medskip\n".join(table.latex() for table in tables)]
         lines += [rf"\par\smallskip{{\footnotesize\raggedright {latex_text(line)}\par}}" for line in self._closing()]
-        return "\n".join([*lines, r"\end{table}", ""])
+        return "\n".join([*lines, rf"\end{{{kind}}}", ""])
 
     def _closing(self) -> list[str]:
         return [printable_line(line) for line in (*self.remarks, *(f"Note: {note}" for note in self.notes))]
