@@ -53,3 +53,19 @@ def test_latex_compiles_with_no_package(tmp_path):
     assert "\\input{x}" in printed
     assert "U+5929" in printed
     assert r"\newlabel{tab:a}{{1}" in (tmp_path / "paper.aux").read_text(encoding="utf-8")
+
+
+def has_ieee_class():
+    return shutil.which("kpsewhich") and subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).stdout
+
+
+@pytest.mark.skipif(not has_ieee_class(), reason="no IEEEtran")
+def test_latex_tables_stay_inside_an_ieee_column_or_span_the_page(tmp_path):
+    header = ["stream", "power (dBm)", "rate (Mbit/s)", "MCS", "modulation", "code rate", "outage"]
+    cells = ["total", "20.0", "78.0", "22", "256QAM", "666/1024", "6.17e-12"]
+    tight, wide = (Sheet(["a"], [Table(header + header[:more], [cells + cells[:more]])]).latex("t") for more in (0, 3))
+    assert ("{table*}" in tight, "{table*}" in wide) == (False, True)
+    source = rf"\documentclass[conference]{{IEEEtran}}\begin{{document}}{tight}{wide}text\end{{document}}"
+    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
+    done = subprocess.run(["pdflatex", "paper.tex"], cwd=tmp_path, capture_output=True, check=True, input=b"")
+    assert b"Overfull" not in done.stdout

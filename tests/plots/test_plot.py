@@ -244,3 +244,26 @@ def test_the_commands_draw_each_plot_that_is_asked_for(run, tmp_path):
         ("--plot a.png --ylim 3", "two numbers"),
     ]:
         assert message in run(f"sweep apa {link} --snr-db 10,20 {flags}").err
+
+
+def test_a_downlink_is_drawn_by_the_powers_that_are_sent(gallery):
+    problem = vb.load_problem(gallery / "downlink_noma.toml")
+    axes = vb.plot(problem.solve())
+    near = 3 / 1000 / -math.log1p(-0.01)
+    far = near + 1 / 100 / -math.log1p(-0.02)
+    assert [bar.get_height() for bar in axes.patches] == pytest.approx([far, near], rel=1e-6)
+    axes = vb.plot(problem, snr_db=[25, 30])
+    assert axes.get_ylabel() == "Total power sent"
+    assert "uniform" not in lines(axes)  # equal equivalent powers are no baseline
+
+
+def test_an_axis_of_watts_is_drawn_in_dbm(capped):
+    in_watts = capped.assign_coords(cap=capped.cap.assign_attrs(units="W"))
+    axes = vb.plot(in_watts)
+    assert axes.get_xlabel() == "cap (dBm)"
+    assert (axes.lines[0].get_xdata()[0], axes.patches[0].get_x()) == pytest.approx((30, 30))
+
+
+def test_a_long_title_leaves_no_word_alone(rates):
+    title = vb.plot(rates, title="An MCS for each stream, from curves that were generated here").get_title()
+    assert title == "An MCS for each stream, from\ncurves that were generated here"

@@ -53,7 +53,7 @@ window.onload = () => document.body.textContent = JSON.stringify(frames.map(fram
     pictures: all("img").map(e => e.naturalWidth > 0 && box(e).width > 300),
     stacked: all("mfrac").map(e => box(e.children[0]).bottom <= box(e.children[1]).top),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    clipped: all(".program .scroll").filter(e => e.scrollWidth > e.clientWidth + 1).length,
+    clipped: all(".scroll").filter(e => e.scrollWidth > e.clientWidth + 1).length,
     fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
   };
 }));
@@ -73,7 +73,7 @@ def pages(tmp_path_factory):
 
 
 def words_of(page):
-    return html.unescape(re.sub(r"<[^>]*>", " ", page))
+    return html.unescape(re.sub(r"<[^>]*>", " ", page)).replace("\xa0", " ")
 
 
 @pytest.mark.skipif(BROWSER is None, reason="no Chromium or Chrome on PATH")
@@ -185,6 +185,7 @@ def test_a_wrong_prediction_fails_the_simulated_check(run, monkeypatch, tmp_path
         ("apa --tx 2 --rx 2 --total-rate 2 --receiver mmse --pilots 2 --codeword-length 100", "Gaussian tail"),
         ("uniform --tx 2 --rx 2 --total-rate 40", "nearly every block fails"),
         ("apra --tx 2 --rx 2 --total-rate 3 --model approx --gap none", "Locally optimal"),
+        ("apa --tx 2 --rx 2 --total-rate 3 --model approx", "proven optimal on the approximate model"),
     ],
 )
 def test_other_kinds_of_problem(run, tmp_path, flags, phrase):

@@ -101,7 +101,7 @@ def test_a_variable_for_each_stream_is_a_column_and_names_the_objective():
     problem, sent = vb.Problem(vb.Link(2, 2, 20), rate=1), cp.Variable(2, name="sent")
     problem.minimize(cp.sum(sent)).subject_to(loss=sent >= 2 * problem.power, safe=problem.outage <= 0.01)
     solution = problem.solve()
-    assert "minimise sum(sent)" in str(solution)
+    assert "minimise total sent" in str(solution)
     shown = [line.split()[1:] for line in solution.to_text(["power", "sent"]).splitlines()[-5:-2]]
     assert [float(sent) / float(power) for power, sent in shown] == pytest.approx([2, 2, 2], rel=1e-5)
     assert checked_columns(declaration_of(problem), None) == checked_columns(solution, None)

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from .._declaration.rate_table import modulation_and_code_rate
 from .._validation import Floats
 
 MOST_CURVES = 40
@@ -77,6 +78,11 @@ def of_probabilities(chart: Chart) -> Chart:
         for curve in chart.curves
     ]
     return replace(chart, curves=curves, scale="exponent" if underflows else "log")
+
+
+def mcs_text(table: str, index: int) -> str:
+    modulation, code_rate = modulation_and_code_rate(table, index)
+    return f"{index} ({modulation} {code_rate / 1024:.2f})"
 
 
 def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:

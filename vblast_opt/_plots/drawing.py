@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from .. import _validation as validation
 from .._declaration.declaration import declaration_of
 from .._errors import InputError
+from .._results.own_units import allocated_variable
 from .._results.result import Result
 from .chart import Chart, draw_chart
 from .lettering import letter
@@ -49,8 +50,10 @@ def show_chart(chart: Chart, ax: Axes | None, options: PlotOptions) -> Axes:
 
 
 def show_solutions(solutions: Mapping[str, Result], y: str | None, ax: Axes | None, options: PlotOptions) -> Axes:
-    """By default the powers, unless they are all fixed."""
+    """By default the powers, unless they are all fixed, or only stand in for a variable of the user's."""
     declarations = [declaration_of(solution) for solution in solutions.values()]
+    allocated = {allocated_variable(declaration) for declaration in declarations}
+    y = y or (allocated.pop() if len(allocated) == 1 else None)
     y = y or ("rate" if all(declaration.power.is_constant() for declaration in declarations) else "power")
     title = declarations[0].title if len(declarations) == 1 else None
     with _canvas(ax, options) as axes:

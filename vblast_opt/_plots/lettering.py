@@ -29,13 +29,13 @@ def letter(
     width, height = axes.get_position().size * figure.get_size_inches()
     title, x_label, y_label = words
     if title:
-        axes.set_title(_wrapped(title, 1.1 * width))
+        axes.set_title(_wrapped(title, 1.15 * width))
     axes.set_xlabel(_wrapped(x_label, 1.1 * width))
     axes.set_ylabel(_wrapped(y_label, 1.2 * height))
     earlier = axes.get_legend()
     labels = [text.get_text() for text in earlier.get_texts()] if earlier else []
     handles = [handle for handle in earlier.legend_handles if handle] if earlier else []
-    labels += [_wrapped(label, width) for label, _ in entries]
+    labels += [_wrapped(label, 1.25 * width) for label, _ in entries]
     handles += [handle for _, handle in entries]
     if not labels:
         check_glyphs(axes)
@@ -58,8 +58,13 @@ def letter(
 
 def _wrapped(text: str, inches: float) -> str:
     letters = max(int(inches * _LETTERS_PER_INCH), 12)
-    wrapper = textwrap.TextWrapper(letters, max_lines=_MOST_LINES, placeholder=" …")
-    lines = [line for typed in text.split("\n", _MOST_LINES - 1) for line in wrapper.wrap(printable_line(typed))]
+    lines = []
+    for typed in map(printable_line, text.split("\n", _MOST_LINES - 1)):
+        # The narrowest width that needs no more lines leaves no word alone on the last.
+        count = len(textwrap.wrap(typed, letters))
+        widths = range(max(map(len, [*typed.split(), " "])), letters) if count <= _MOST_LINES else ()
+        width = next((width for width in widths if len(textwrap.wrap(typed, width)) == count), letters)
+        lines += textwrap.wrap(typed, width, max_lines=_MOST_LINES, placeholder=" …")
     return "\n".join(map(literal, lines))
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._declaration.declaration import Declaration, declaration_of
 from .._errors import InputError, VBlastError
-from .._problem.closed_form import ClosedForm, quiet_closed_form
 from .._problem.problem import problem_from
 from .._progress import progress_bar
 from .._results import channel_check
+from .._results.own_units import allocated_variable
 from .._simulation.run import quick_simulation
 from .._validation import Floats
 from .._warnings import held_warnings
@@ -22,6 +22,7 @@ from .sweep_chart import groups, lone_name
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .._problem.closed_form import ClosedForm
     from .._sweep.plan import Plan
 
 OVERLAYS = (Route.CLOSED_FORM.value, UNIFORM, Route.SIMULATION.value)
@@ -45,7 +46,9 @@ class Merits(NamedTuple):
         return self.log_outage if quantity == "outage" else self.objective
 
 
-def closed_form_of(declaration: Declaration) -> ClosedForm | None:
+def closed_form_of(declaration: Declaration) -> "ClosedForm | None":
+    from .._problem.closed_form import quiet_closed_form  # SymPy is slow to load, and most plots need none
+
     try:
         return quiet_closed_form(declaration)
     except InputError:
@@ -57,7 +60,10 @@ def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -
 
     Where the outage is minimised, the totals of the given optimum are spread evenly, whatever the constraints say.
     Another objective, or a rate table, leaves the totals open, so the problem is solved again with equal streams.
+    There is none where the user allocates a variable of their own, for which the powers only stand in.
     """
+    if allocated_variable(declaration):
+        return Merits()
     free = [quantity for quantity in (declaration.power, declaration.rate) if not quantity.is_constant()]
     if declaration.objective is declaration.outage and declaration.rate_table is None:
         power = power if declaration.power.is_constant() else np.full(len(power), power.mean())

@@ -16,9 +16,9 @@ from .._results.quantities import Measure, in_dbm
 from .._results.result import Result
 from .._results.stream_table import stream_variables
 from .._validation import Floats
-from .chart import COLOURS, GRID
+from .chart import COLOURS, GRID, mcs_text
 
-_MOST_LABELLED = 8
+_MOST_LABELLED, _MOST_SCHEMES = 8, 4
 _LEAST_DECADES = 0.3  # the height of the lowest bar
 _HATCHES = ("", "/////", ".....", "xxxxx", "\\\\\\\\\\")
 _FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
@@ -65,6 +65,9 @@ def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[s
         if count * len(heights) <= _MOST_LABELLED:
             is_off = (~solution.active & (values == 0)) | np.isnan(values)
             texts = ["off" if off else f"{value:.3g}" for value, off in zip(values, is_off, strict=True)]
+            table = declaration_of(solution).rate_table
+            if solution.mcs and y == "mcs" and table and table.name and count * len(heights) <= _MOST_SCHEMES:
+                texts = ["off" if index is None else mcs_text(table.name, index) for index in solution.mcs]
             axes.bar_label(bars, texts, padding=2, fontsize="small")
         entries += [(name, bars[0])] if name else []
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))

@@ -11,12 +11,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .. import _validation as validation
-from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
 from .._notes import Status
 from .._results.quantities import Measure, in_dbm
 from .._validation import Floats
-from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, Route, of_probabilities
+from .chart import DASHES, MOST_CURVES, UNIFORM, Chart, Curve, Route, mcs_text, of_probabilities
 
 PROBABILITIES = ("outage", "exact_outage", "ber", "stream_outage")
 _TOTALS = {"total_power": "power", "total_rate": "rate"}
@@ -126,15 +125,25 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
     x_quantity, quantity = (
         Measure.shared([quantity_of(sweep, name) for sweep in sweeps.values()], name) for name in (x, y)
     )
+    if y == "variables" and len(stems := {row.partition("[")[0] for line in lines for row in line.rows}) == 1:
+        quantity = Measure(stems.pop(), is_users=True)
     title = first.attrs.get("title", "") if len(sweeps) == 1 else ""
     chart = Chart(
         x_quantity.label(), quantity.shown().label(), curves, title=title, stretches=_stretches(lines), keys=keys
     )
+    if x_quantity.unit == "W" and all((line.x > 0).all() for line in lines):
+        chart = _along_dbm(chart, x_quantity)
     if y in PROBABILITIES:
         return of_probabilities(chart)
     if y == "mcs":
         return replace(chart, scale="steps", ticks=_mcs_ticks(curves, first.mcs.attrs.get("rate_table")))
     return scaled(chart, quantity, is_logarithmic=y in ("multipliers", "gap"))
+
+
+def _along_dbm(chart: Chart, x_quantity: Measure) -> Chart:
+    curves = [replace(curve, x=in_dbm(curve.x)) for curve in chart.curves]
+    stretches = {name: (in_dbm(along), chosen) for name, (along, chosen) in chart.stretches.items()}
+    return replace(chart, x_label=x_quantity.shown().label(), curves=curves, stretches=stretches)
 
 
 def scaled(chart: Chart, quantity: Measure, is_logarithmic: bool = False) -> Chart:
@@ -230,7 +239,8 @@ def _value_text(value: xr.DataArray) -> str:
     if value.dtype.kind not in "iuf":
         return str(value.item()) if isinstance(value.item(), str) else f"{value.name} = {value.item()}"
     unit = value.attrs.get("units", "1")
-    return f"{value.attrs.get('long_name') or value.name} = {value.item():g}" + f" {unit}" * (unit != "1")
+    number, unit = (round(float(in_dbm(value.item())), 2), "dBm") if unit == "W" and value > 0 else (value.item(), unit)
+    return f"{value.attrs.get('long_name') or value.name} = {number:g}" + f" {unit}" * (unit != "1")
 
 
 def _mcs_ticks(curves: Sequence[Curve], table: str | None) -> dict[int, str]:
@@ -239,14 +249,9 @@ def _mcs_ticks(curves: Sequence[Curve], table: str | None) -> dict[int, str]:
     places = range(sending.min(), sending.max() + 1) if sending.size else range(0)
     ticks = {place: str(place) for place in places[:: math.ceil(len(places) / _MOST_MCS_TICKS) or 1]}
     if table:
-        ticks = {place: "{} ({} {:.2f})".format(place, *_scheme(table, place)) for place in ticks}
+        ticks = {place: mcs_text(table, place) for place in ticks}
     if (used < 0).any():
         ticks = {-1: "off"} | {
             place: text for place, text in ticks.items() if place >= len(places) / _MOST_MCS_TICKS - 1
         }
     return ticks
-
-
-def _scheme(table: str, index: int) -> tuple[str, float]:
-    modulation, code_rate = modulation_and_code_rate(table, index)
-    return modulation, code_rate / 1024

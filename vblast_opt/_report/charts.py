@@ -15,6 +15,7 @@ from .._plots.options import PlotOptions
 from .._plots.style import new_figure, paper_style
 from .._plots.sweep_chart import scaled
 from .._problem.problem import Solution
+from .._results.own_units import allocated_variable
 from .._results.quantities import objective_quantity
 from .._results.stream_table import stream_variables
 from .._simulation.result import Simulation
@@ -25,7 +26,8 @@ _MOST_VARIABLES = 2
 
 
 def stream_charts(solution: Solution) -> dict[str, str]:
-    names = dict.fromkeys(["power", *list(stream_variables(solution))[:_MOST_VARIABLES], "rate"])
+    first = allocated_variable(declaration_of(solution)) or "power"
+    names = dict.fromkeys([first, *list(stream_variables(solution))[:_MOST_VARIABLES], "rate"])
     return {
         f"Each stream's {name}": _svg(1.8, lambda axes, y=name: show_solutions({"": solution}, y, axes, _UNTITLED))  # type: ignore[misc]
         for name in names

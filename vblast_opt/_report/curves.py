@@ -17,6 +17,7 @@ from .._plots.overlay import SECONDS_EACH, Merits, closed_form_of, uniform_perfo
 from .._problem.closed_form import ClosedForm
 from .._problem.problem import Solution, problem_from
 from .._progress import progress_bar
+from .._results.summary import free_quantities
 from .._validation import Floats
 
 OPTIMISED, HELD, CLOSED_FORM = "optimum", "this allocation", Route.CLOSED_FORM.value
@@ -61,7 +62,11 @@ def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Merit
     found = {HELD: Merits(held, math.nan, solution.rate.sum())}
     if optimum := _solved(declaration, solver) if offset_db else solution:
         found[OPTIMISED] = Merits(optimum.log_outage, optimum.objective, optimum.rate.sum())
-        if link.tx > 1 and not (declaration.recipe and declaration.recipe.name == UNIFORM):
+        if (
+            link.tx > 1
+            and free_quantities(solution)
+            and not (declaration.recipe and declaration.recipe.name == UNIFORM)
+        ):
             found[UNIFORM] = uniform_performance(declaration, optimum.power, optimum.rate)
     if (paper := closed_form_of(declaration)) and not paper.broken:
         found[CLOSED_FORM] = Merits(paper.log_outage, paper.objective, paper.rate.sum())

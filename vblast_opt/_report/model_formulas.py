@@ -63,7 +63,7 @@ def _received(parts: LinkParts) -> str:
     sent = row(of_stream("α"), of_stream("γ"))
     if not parts.receiver.is_estimated:
         return sent
-    leaked = row(tag("msub", tag("mo", "∑"), letter("j")), of_stream("α", "j"), of_stream("γ", "j"), error("j"))
+    leaked = row(tag("msub", tag("mo", "∑"), letter("k")), of_stream("α", "k"), of_stream("γ", "k"), error("k"))
     return tag("mfrac", row(sent, fenced(row(_ONE, sign("−"), error("i")))), row(_ONE, sign("+"), leaked))
 
 
@@ -80,13 +80,17 @@ def symbols(solution: Result) -> list[str]:
         f"h is its channel, and j runs over {others}{outside}." if receiver.mmse else gain,
     ]
     if receiver.is_estimated:
-        sentences.append("σ² is the fraction of a channel's power that its estimate misses.")
+        sentences.append(
+            "σ² is the fraction of a channel's power that its estimate misses, and k runs over all streams."
+        )
     if (width := parts.channel.width) > 1:
         sentences.append(f"A codeword spans {width} subcarriers, and its SINR is the one that gives their mean rate.")
     if (bandwidth := solution.link.bandwidth_hz) and not curves:
         sentences.append(f"B is the bandwidth, {bandwidth / 1e6:g} MHz.")
     if parts.code.codeword_length and not curves:
-        sentences.append("Q is the Gaussian tail, and V the channel's dispersion at that SINR.")
+        sentences.append(
+            "Q is the Gaussian tail, and V the channel's dispersion at that SINR, in the rate's unit squared."
+        )
     if solution.model == "approx":
         sentences.append("Each P is taken to first order, which holds at low outage.")
     return [*sentences, "A silent stream is never in outage."]

@@ -1,10 +1,11 @@
 """Filling the page's template, which escapes all but the MathML."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from .._files.problem_file import ProblemFile
 from .._link.parts import parts_of
@@ -25,6 +26,8 @@ from .formulation import program
 from .model_formulas import symbols
 
 GENERATOR = '<meta name="generator" content="vblast-opt">'
+_DIGITS = 3
+_INSIDE_A_FIGURE = re.compile(r"(?<=\d) (?=[%×]|dB)|(?<=×) ")
 
 
 def report_page(source: ProblemFile, solution: Solution, simulation: Simulation, solver: str) -> str:
@@ -50,7 +53,7 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         streams=stream_table(solution, columns),
         facts=summary.facts(solution),
         costs=costs,
-        constraints=constraint_table(solution)[0],
+        constraints=constraint_table(solution, _DIGITS)[0],
         curve_charts=curve_charts(solution, curves, simulation),
         rivals=wording.rivals(solution, curves),
         curve_remarks=wording.curve_remarks(solution, curves),
@@ -79,4 +82,5 @@ def _template() -> jinja2.Template:
         finalize=printable,
         keep_trailing_newline=True,
     )
+    environment.filters["unbroken"] = lambda text: Markup(_INSIDE_A_FIGURE.sub("&nbsp;", escape(printable(text))))
     return environment.get_template("page.html.j2")

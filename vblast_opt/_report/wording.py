@@ -13,15 +13,22 @@ from .._plots.chart import UNIFORM
 from .._problem.problem import Solution
 from .._results.changes import change_in_words, loosening_in_words
 from .._results.loosening import loosenings
+from .._results.own_units import allocated_variable
 from .._results.quantities import in_dbm, objective_quantity
-from .._results.stream_table import priced_constraints, stream_variables
-from .._results.summary import gap_text
+from .._results.stream_table import priced_constraints
+from .._results.summary import free_quantities, gap_text
 from .._text import in_words, probability_text
 from .comparison import Comparison
 from .curves import OPTIMISED, Curves
 
 _MOST_NAMED = 8
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_OPTIMAL_FOR = {
+    "approx": " on the approximate model",
+    "bound": " for this upper bound",
+    "fit": " for the fitted distributions",
+    "sampled": " for these samples",
+}
 _ON_THIS_LINK = {
     "bound": "On this link every outage is an upper bound.",
     "fit": "The curves come from fitted distributions. Only the link's own point is checked by a simulation.",
@@ -42,15 +49,22 @@ def headline(solution: Solution) -> dict[str, str]:
     figures = {"outage, at most" if parts.accuracy == "bound" else "outage": probability(solution.log_outage)}
     figures |= _totals(solution)
     if objective.name not in ("outage probability", *figures):
-        figures[objective.name] = objective.text(solution.objective, 4)
+        figures[objective.name] = _objective_text(solution, solution.objective)
     return figures | {"status": solution.status.replace("_", " ")}
+
+
+def _objective_text(solution: Solution, value: float) -> str:
+    declaration = declaration_of(solution)
+    if declaration.minimizes_outage and value > 0:
+        return probability(math.log(value))
+    return objective_quantity(declaration).text(value, 4)
 
 
 def _totals(solution: Solution) -> dict[str, str]:
     units, power = parts_of(solution.link).units, solution.power.sum()
     totals = {"total rate": f"{solution.rate.sum():.4g} {units.rate_unit}"}
     # The user's own variables may be what is really sent, as in a downlink, and `power` only a means to state it.
-    if not stream_variables(solution):
+    if not allocated_variable(declaration_of(solution)):
         totals["total power"] = f"{in_dbm(power):z.4g} dBm" if units.has_budget and power > 0 else f"{power:.4g}"
     return totals
 
@@ -69,12 +83,18 @@ def answer(solution: Solution, curves: Curves, comparison: Comparison) -> list[s
         sentences = [f"With {in_words(totals)}, the least outage is {outage}."]
     else:
         extreme = "least" if declaration.sense == "minimize" else "greatest"
-        if objective.is_users or objective.name.startswith(("least", "worst")):
+        if not allocated_variable(declaration) and (
+            objective.is_users or objective.name.startswith(("least", "worst"))
+        ):
             extreme += " value of" + " the" * (not objective.is_users)
-        value = headline(solution).get(objective.name) or objective.text(solution.objective, 4)
+        value = headline(solution).get(objective.name) or _objective_text(solution, solution.objective)
         beside = f", with {in_words(totals)}" if totals else ""
         sentences = [f"The {extreme} {objective.name} is {value}{beside}.", f"The outage is then {outage}."]
-    trust = {Status.OPTIMAL: "proven optimal", Status.LOCALLY_OPTIMAL: "locally optimal, but not proven the best"}
+    model = _OPTIMAL_FOR.get("approx" if solution.model == "approx" else parts_of(solution.link).accuracy, "")
+    trust = {
+        Status.OPTIMAL: f"proven optimal{model}",
+        Status.LOCALLY_OPTIMAL: "locally optimal, but not proven the best",
+    }
     sentences += _streams(solution) + _against_uniform(solution, curves)
     sentences.append(f"The allocation is {trust.get(solution.status, 'feasible, but not shown to be optimal')}.")
     return sentences + ["A simulation agrees with the outage."] * comparison.confirms
@@ -100,9 +120,8 @@ def _against_uniform(solution: Solution, curves: Curves) -> list[str]:
     even = curves.own.get(UNIFORM)
     if even is None or math.isnan(even.log_outage) or not solution.active.any():
         return []
-    return [
-        f"Giving every stream the same power and rate {change_in_words(solution, even.objective, even.log_outage)}."
-    ]
+    change = change_in_words(solution, even.objective, even.log_outage)
+    return [f"Giving every stream the same {in_words(free_quantities(solution))} {change}."]
 
 
 def costs(solution: Solution, solver: str) -> dict[str, str]:
@@ -125,10 +144,13 @@ def rivals(solution: Solution, curves: Curves) -> list[str]:
         quantity = objective_quantity(declaration)
         if declaration.objective is declaration.outage:
             return f"an outage of {probability(log_outage)}"
-        return f"{'an objective' if quantity.is_users else 'a ' + quantity.name} of {quantity.text(objective, 4)}"
+        return (
+            f"{'an objective' if quantity.is_users else 'a ' + quantity.name} of {_objective_text(solution, objective)}"
+        )
 
     if (even := curves.own.get(UNIFORM)) and not math.isnan(even.log_outage):
-        sentences.append(f"On the link itself, equal powers and rates give {reached(even.objective, even.log_outage)}.")
+        equal = in_words(f"{name}s" for name in free_quantities(solution))
+        sentences.append(f"On the link itself, equal {equal} give {reached(even.objective, even.log_outage)}.")
     if (paper := curves.closed_form) is None:
         return sentences
     if paper.broken:

@@ -1,10 +1,10 @@
-"""The units of the user's own parameters and variables, read from what they are compared with."""
+"""What the user's own parameters and variables stand for, read from how the problem uses them."""
 
 import cvxpy as cp
 
 from .._declaration.declaration import Declaration, distinct_names
 from .._link.parts import parts_of
-from .._solvers.conic.expressions import is_comparison, nodes, sides, unspread
+from .._solvers.conic.expressions import argument_of, is_comparison, nodes, sides, unspread
 
 _INDEXING = type(cp.Constant([0])[0])
 _KEEP_THE_UNIT = (cp.Sum, cp.max, cp.min, _INDEXING)
@@ -41,6 +41,13 @@ def own_variables(declaration: Declaration) -> list[cp.Variable]:
     built_in = declaration.power, declaration.rate, declaration.outage, declaration.stream_outage
     taken = {*map(id, built_in), id(declaration.log_success)}
     return [node for node in nodes(items) if isinstance(node, cp.Variable) and id(node) not in taken]
+
+
+def allocated_variable(declaration: Declaration) -> str | None:
+    """A variable with an entry for each stream whose total is the objective, such as a downlink's real powers."""
+    total = None if declaration.objective is None else argument_of(declaration.objective, cp.sum)
+    found = (one.name() for one in own_variables(declaration) if one is total and one.shape == (declaration.link.tx,))
+    return next(found, None)
 
 
 def _leaf(expression: object) -> cp.Expression | None:

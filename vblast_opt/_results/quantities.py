@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._link.parts import parts_of
 from .._solvers.conic.expressions import argument_of, shown
 from .._validation import Floats
-from .own_units import unit_of
+from .own_units import allocated_variable, unit_of
 
 RELATIVE = "1 = nominal"
 """The unit of power on a link with no budget: 1 is the power at which a stream has the link's SNR."""
@@ -78,7 +78,8 @@ def objective_quantity(declaration: Declaration) -> Measure:
             return Measure.of_power(f"{word} power", units.power_unit)
         if argument_of(objective, atom) is declaration.rate:
             return Measure(f"{word} rate", units.rate_unit)
-    name = textwrap.shorten(_as_written(objective), _LONGEST_NAME, placeholder=" …")
+    written = f"total {variable}" if (variable := allocated_variable(declaration)) else _as_written(objective)
+    name = textwrap.shorten(written, _LONGEST_NAME, placeholder=" …")
     return Measure(name, unit_of(declaration, objective), is_users=True)
 
 

@@ -15,6 +15,7 @@ from .._text import probability_text
 from . import summary
 from .changes import loosening_in_words
 from .loosening import loosenings
+from .own_units import allocated_variable
 from .quantities import objective_quantity
 from .result import Result
 from .stream_table import (
@@ -24,6 +25,7 @@ from .stream_table import (
     constraint_table,
     legend,
     priced_constraints,
+    significant,
     stream_table,
 )
 
@@ -87,9 +89,11 @@ def _caption(solution: Result, digits: int) -> str:
         "sampled": "sampled outage is",
     }
     kind = kinds[parts.accuracy] if solution.model == "exact" else "approximate outage is"
-    found = f"The {kind} {probability_text(solution.log_outage, digits)}"
+    is_large = solution.outage >= 0.01
+    outage = significant(solution.outage, digits) if is_large else probability_text(solution.log_outage, digits)
+    found = f"The {kind} {outage}"
     if declaration.objective is not declaration.outage:
-        name = "objective" if objective.is_users else objective.name
+        name = "objective" if objective.is_users and not allocated_variable(declaration) else objective.name
         found += f", and the {name} is {objective.text(solution.objective, digits)}"
     doubt = "" if solution.status == "optimal" else " The allocation is not proven optimal."
     return f"{aim[0].upper()}{aim[1:].rstrip('.')}: {summary.setting(solution.link)}. {found}.{doubt}"

@@ -56,11 +56,13 @@ def asked(solution: Result) -> str:
     return f"{words} at {in_words(targets)}" if targets else words
 
 
-def chosen(solution: Result) -> str:
-    """What the problem leaves free."""
-    declaration = declaration_of(solution)
-    free = [f"{name}s" for name in ("power", "rate") if not getattr(declaration, name).is_constant()]
-    if table := declaration.rate_table:
+def free_quantities(solution: Result) -> list[str]:
+    return [name for name in ("power", "rate") if not getattr(declaration_of(solution), name).is_constant()]
+
+
+def _chosen(solution: Result) -> str:
+    free = [f"{name}s" for name in free_quantities(solution)]
+    if table := declaration_of(solution).rate_table:
         free[-1] += f" from 5G NR table {table.name[-1]}" if table.name else " from a list"
     return in_words(free) if free else "nothing"
 
@@ -88,7 +90,7 @@ def _codes(solution: Result) -> str:
 def facts(solution: Result) -> list[tuple[str, str]]:
     link, declaration = solution.link, declaration_of(solution)
     parts, objective = parts_of(link), objective_quantity(declaration)
-    rows = [("asked", asked(solution)), ("chosen", chosen(solution))]
+    rows = [("asked", asked(solution)), ("chosen", _chosen(solution))]
     rows += [("receiver", _receiver(solution)), ("codes", _codes(solution))]
     if parts.units.has_budget:
         budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
