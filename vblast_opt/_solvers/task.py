@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import UnboundedError
 from .._outage.box import Box
@@ -38,7 +38,7 @@ class Quantity(NamedTuple):
     def read(self, x: Floats) -> Floats:
         return x[self.columns] if self.free else self.fixed
 
-    def write(self, x: NDArray[Any], values: NDArray[Any]) -> None:
+    def write(self, x: NDArray[Any], values: ArrayLike) -> None:
         if self.free:
             x[self.columns] = values
 
@@ -172,7 +172,7 @@ class Task:
     def allocation(self, x: Floats) -> tuple[Floats, Floats]:
         return self.power.read(x), self.rate.read(x)
 
-    def placed(self, x: Floats, power: Floats, nats: Floats) -> Floats:
+    def placed(self, x: NDArray[Any], power: ArrayLike, nats: ArrayLike) -> NDArray[Any]:
         x = x.copy()
         self.power.write(x, power)
         self.rate.write(x, nats)

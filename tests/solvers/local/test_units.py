@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from atoms import ATOMS
+from file_atoms import ATOMS
 
 import vblast_opt as vb
 from vblast_opt._files.expressions.functions import FUNCTIONS
@@ -14,7 +14,9 @@ USES = ["power limit", "rate limit", "power cost", "rate utility", "joint limit"
 def declare(atom, use, seed, watt=1.0, hertz=1.0, worth=1.0):
     """Powers are near `watt`, rates are multiplied by `hertz`, and the objective by `worth`."""
     rng = np.random.default_rng(seed)
-    link = vb.Link(3, int(rng.integers(3, 6)), rng.uniform(12, 30) - 10 * np.log10(watt), gains_db=rng.uniform(-3, 3, 3))
+    link = vb.Link(
+        3, int(rng.integers(3, 6)), rng.uniform(12, 30) - 10 * np.log10(watt), gains_db=rng.uniform(-3, 3, 3)
+    )
     fixed = {"power": {"rate": 1.0}, "rate": {"power": watt}, "joint": {}}[use.split()[0]]
     problem = vb.Problem(link, **fixed)
     power, rate = problem.power, hertz * problem.rate
@@ -54,8 +56,10 @@ def check(atom, use, seed):
         assert scaled == plain
         return
     assert (plain.status, scaled.status) == ("optimal", "optimal")
-    assert max(*plain.residuals.values(), *scaled.residuals.values()) < 1e-8
-    assert scaled.power / watt == pytest.approx(plain.power, rel=1e-6, abs=1e-8)
+    # A cone that a silent stream leaves with no derivative is priced by the convex solver, to its own accuracy.
+    assert max(*plain.residuals.values(), *scaled.residuals.values()) < (1e-8 if plain.active.all() else 1e-6)
+    if use != "joint utility" or plain.effects["reliable"] > 0:  # or else any powers that meet the bound are optimal
+        assert scaled.power / watt == pytest.approx(plain.power, rel=1e-6, abs=1e-8)
     assert scaled.rate == pytest.approx(plain.rate, rel=1e-6, abs=1e-8)
     for name, effect in plain.effects.items():
         assert scaled.effects[name] == pytest.approx(effect, rel=1e-5, abs=1e-7), name

@@ -13,7 +13,6 @@ from ..._validation import Floats
 from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
 from ..task import MAX_NATS, Point, Task
-from .faces import face_at
 from .sending import entered, silenced
 from .tolerances import GROWTH_LIMIT, RESOLVED
 
@@ -50,7 +49,6 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
         touch[columns] = np.maximum(saturating_exp(log_sums[bounded]), RESOLVED * touch[columns])
     scale = task.scale(touch)
     tangent = _tangent(task, touch, scale, np.flatnonzero(sending))
-    scale[face_at(task, touch, scale).frozen] = 0.0
     task.rate.write(scale, task.rate.read(scale) * (sending | ~task.covered))
     log_variables = rows.log_variables(scale)
     reference = float((log_sums - log_variables)[rows.minimized].max(initial=-np.inf))
@@ -168,14 +166,3 @@ def _add_outage_rows(
         model.put(logarithms[:, 2], columns, -1.0)
         model.put(place, log_power[stream], -sign * tangent.elasticity[stream])
     return used, sums
-
-
-class Tangent(NamedTuple):  # until _problem/convex_model.py reads the model's own derivatives
-    log_hazard: Floats
-    elasticity: Floats
-    rate_slope: Floats
-
-    @classmethod
-    def at(cls, model, power: Floats, nats: Floats) -> "Tangent":  # type: ignore[no-untyped-def]
-        local = model.derivatives(power, nats)
-        return cls(local.log_hazard, -local.by_power.diagonal(), local.by_rate)

@@ -113,7 +113,7 @@ def _power_curvature(task: Task, point: Point) -> Floats:
         return np.zeros(len(task.model))
     scale = task.scale(point.x)
     with np.errstate(all="ignore"):
-        rows = SmoothRows(task, point.x, scale, face_at(task, point.x, scale))
+        rows = SmoothRows(task, point.x, scale, face_at(task, point.x))
         at = rows.linearize(point.x, scale)
         if at is None:
             return np.zeros(len(task.model))

@@ -9,7 +9,7 @@ from ..._validation import Floats
 from ..program.scaling import cost_unit
 from ..task import Point, Task
 from .elimination import eliminate
-from .faces import face_at
+from .faces import Face, face_at
 from .smooth import Linearization, SmoothRows
 from .tolerances import RESOLVED, TIGHT
 
@@ -33,17 +33,14 @@ def kkt_residuals(task: Task, point: Point) -> Residuals:
         unpriced = replace(point, duals=0 * point.duals, outage_duals=0 * point.outage_duals)
         return Residuals(feasibility, 0.0, 0.0, unpriced)
     with np.errstate(all="ignore"):
-        face = face_at(task, point.x, scale)
-        rows = SmoothRows(task, point.x, scale, face if point.polished else face._replace(blocks=()))
+        rows = SmoothRows(task, point.x, scale, Face((), np.zeros(len(scale), bool)))
         at = rows.linearize(point.x, scale)
         if at is None:
             return Residuals(feasibility, np.inf, np.inf, point)
         program, unit, outage = task.program, cost_unit(task.program, scale), slice(rows.first_outage, None)
         multipliers = rows.multipliers(at, point)
         objective = np.append(program.cost * scale, float(task.minimizes_outage))
-        miss = (
-            objective + np.append(point.duals @ program.matrix * scale, 0) + multipliers[outage] @ at.jacobian[outage]
-        )
+        miss = objective + np.append(point.duals @ program.matrix * scale, 0) + rows.outage_gradient(at, point)
         gross = np.append(np.abs(point.duals) @ program.absolute * scale, 0) + np.abs(objective)
         miss[:-1][at.frozen] = 0.0
         if task.rate.free and not at.sending.all():
@@ -54,12 +51,12 @@ def kkt_residuals(task: Task, point: Point) -> Residuals:
         products = np.where(multipliers[outage] > 0, multipliers[outage] * at.values[outage], 0)
         products = np.abs(products).sum() + abs(point.duals @ program.slack(point.x))
         complementarity = products / max(np.abs(point.duals) @ program.magnitude(point.x), unit)
-        least = _least_multipliers(rows, at, multipliers) if point.polished else None
+        if point.polished and program.cones.blocks:
+            rows = SmoothRows(task, point.x, scale, face_at(task, point.x))
+            at = rows.linearize(point.x, scale)
+        least = _least_multipliers(rows, at, rows.multipliers(at, point)) if point.polished and at else None
     stationarity = float(np.abs(miss).max() / size)
     return Residuals(feasibility, stationarity, float(complementarity), least or point, bool(least))
-
-
-audit, Audit = kkt_residuals, Residuals
 
 
 def _least_multipliers(rows: SmoothRows, at: Linearization, multipliers: Floats) -> Point | None:

@@ -15,7 +15,7 @@ from ..program.cones import Flags, Indices
 from ..program.scaling import cost_unit
 from ..task import Point, Task
 from .elimination import Echelon, eliminate, newton_step
-from .faces import face_at
+from .faces import Face, face_at, priced_on_face, whole_face
 from .sending import entered, silenced, wanted_powers, wanted_rates
 from .smooth import Linearization, SmoothRows
 from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
@@ -39,10 +39,23 @@ class Secants(NamedTuple):
 def polish(task: Task, start: Point, deadline: float = np.inf) -> Point | None:
     """The KKT point near `start`, or None if the method does not get there."""
     with np.errstate(all="ignore"):  # a step that goes wild shows as a value that is not finite, and is refused
-        scale = task.scale(start.x)
-        rows = SmoothRows(task, start.x, scale, face_at(task, start.x, scale))
-        at = rows.linearize(np.where(rows.face.frozen, 0.0, start.x), scale)
-        return None if at is None else _Newton(rows, at, start).run(deadline)
+        face = face_at(task, start.x)
+        if face.frozen.any() and (point := _solved(task, start, face, deadline)):
+            scale = task.scale(point.x)
+            rows = SmoothRows(task, point.x, scale, whole_face(task)._replace(blocks=()))
+            if at := rows.linearize(point.x, scale):
+                gradient = task.program.cost + rows.outage_gradient(at, point)[:-1] / scale
+                if priced := priced_on_face(task, point, face, gradient, scale * ~at.frozen):
+                    return priced
+        return _solved(task, start, whole_face(task), deadline)
+
+
+def _solved(task: Task, start: Point, face: Face, deadline: float) -> Point | None:
+    x = np.where(face.frozen, 0.0, start.x)
+    scale = task.scale(x)
+    rows = SmoothRows(task, x, scale, face)
+    at = rows.linearize(x, scale)
+    return None if at is None else _Newton(rows, at, start).run(deadline)
 
 
 class _Newton:
@@ -136,9 +149,7 @@ class _Newton:
         landing = (np.maximum(ratios, 1 + step[far]) < 2 * (1 - _MOST_FALL)) & (ratios > 0)
         step[far[landing]] = ratios[landing] - 1
         length = self._trusted_length(step, far, ratios, landing)
-        change = at.jacobian @ step
-        approaching = ~(self.working | self.implied) & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
-        reach = np.where(approaching, np.maximum(-at.values, 0.0) / change, np.inf)
+        reach = self._reach(step)
         if task.rate.free:
             reach[np.isin(rows.column, far[landing]) & (at.magnitudes <= -at.values)] = np.inf
         blocked = reach.min(initial=np.inf) < length
@@ -161,6 +172,12 @@ class _Newton:
         converged = following < CONVERGED or max(size, self.last_size) < RESOLVED
         self.last_size = size or np.inf
         return self._with_sums(x), converged
+
+    def _reach(self, step: Floats) -> Floats:
+        """The part of the step at which each row outside the working set starts to bind."""
+        at, change = self.at, self.at.jacobian @ step
+        approaching = ~(self.working | self.implied) & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
+        return np.where(approaching, np.maximum(-at.values, 0.0) / change, np.inf)
 
     def _log_weights(self, multipliers: Floats) -> Floats:
         terms = np.log(np.maximum(multipliers[self.rows.first_outage :], 0.0)) - self.at.log_divisors
@@ -237,6 +254,7 @@ class _Newton:
         fall = -np.maximum(step[power], step[rate])
         if fall.max() < _FAR or at.sending.sum() == 1:
             return None
+        fall *= self._reach(step).min(initial=1.0)
         gains = slopes[power] + slopes[rate] > _FAR * np.abs(self.multipliers) @ np.abs(at.jacobian[:, rate]) / 2
         fall *= at.sending & task.may_be_silent & (task.box.min_power <= 0) & (gains | (fall > _MOST_FALL))
         return np.arange(len(fall)) == fall.argmax() if fall.max() >= _FAR else None
@@ -266,8 +284,8 @@ class _Newton:
         task, program, scale = self.task, self.task.program, self.at.scale
         held = np.flatnonzero(self.working & (self.rows.column >= 0))
         if len(held):
-            rows, columns = self.rows.face.rows[held], self.rows.column[held]
-            bounds = program.limits[rows] / program.matrix[rows, columns] + 0.0
+            columns = self.rows.column[held]
+            bounds = program.limits[held] / program.matrix[held, columns] + 0.0
             near = np.abs(bounds - x[columns]) <= RESOLVED * scale[columns]
             x[columns[near]] = bounds[near]
         for columns in (task.power.columns, task.rate.columns):

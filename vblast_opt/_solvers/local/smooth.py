@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._outage.model import Derivatives
 from ..._validation import Floats
-from ..program.cone_functions import cone_function, positive_entries, supporting_duals  # noqa: F401
+from ..program.cone_functions import cone_function, positive_entries
 from ..program.cones import Block, Flags, Indices
 from ..task import Point, Task
 from .faces import Face
@@ -30,7 +30,7 @@ class Linearization(NamedTuple):
     local: Derivatives
     sending: Flags
     frozen: Flags
-    """The variables that stay at 0: the rate of a stream that cannot enter by degrees, and what that forces."""
+    """The variables that stay at 0: the rate of a stream that cannot enter by degrees, and the face's."""
     levels: Floats
     log_divisors: Floats
     """An outage row's gradient is that of Σ H over this."""
@@ -42,16 +42,15 @@ class SmoothRows:
 
     def __init__(self, task: Task, x: Floats, scale: Floats, face: Face) -> None:
         self.task, self.face, program = task, face, task.program
-        self.linear = len(face.rows)
-        self.first_outage = self.linear + len(face.blocks)
+        self.linear, blocks = program.cones.linear, face.blocks
+        self.first_outage = self.linear + len(blocks)
         self.count = self.first_outage + len(task.rows)
-        self.equality = np.zeros(self.count, bool)
-        self.equality[: self.linear] = face.equality
+        self.equality = np.arange(self.count) < program.cones.zero
         self.column = np.full(self.count, -1)
         """The variable that each row bounds alone, or −1."""
-        self.column[: self.linear] = program.bounded_column[face.rows]
-        self._matrix = program.matrix[face.rows]
-        self._blocks = [(block, *self._arranged(block, x, scale)) for block in face.blocks]
+        self.column[: self.linear] = program.bounded_column[: self.linear]
+        self._matrix = program.matrix[: self.linear]
+        self._blocks = [(block, *self._arranged(block, x, scale)) for block in blocks]
         positive = [rows[positive_entries(block)] for block, rows, _ in self._blocks]
         self.positive_rows = np.concatenate([np.empty(0, np.intp), *positive])
         """The program's rows whose slack must stay above 0 for the cones' functions to be defined."""
@@ -79,7 +78,7 @@ class SmoothRows:
             return None
         values, magnitudes = np.empty(self.count), np.empty(self.count)
         jacobian = np.zeros((self.count, len(x) + 1))
-        values[:linear], magnitudes[:linear] = -slack[self.face.rows], magnitude[self.face.rows]
+        values[:linear], magnitudes[:linear] = -slack[:linear], magnitude[:linear]
         jacobian[:linear, :-1] = self._matrix * scale
         gradients, hessians = [], []
         for index, (block, rows, columns) in enumerate(self._blocks, linear):
@@ -111,16 +110,17 @@ class SmoothRows:
         parts = np.exp(log_hazards - log_divisors[:, None])
         if task.power.free:
             jacobian[outage, task.power.columns] = parts @ local.by_power * self._power_units(x, scale)
-        frozen = self.face.frozen
+        frozen = self.face.frozen.copy()
         if task.rate.free:
             by_rate, silent = parts * local.by_rate, task.covered ^ sending
             if silent.any():
                 log_slopes = task.model.log_entry_slopes(power) + np.log(scale[task.rate.columns])
                 entry = np.exp(np.minimum(log_slopes - log_divisors[:, None], _LOG_STEEPEST))
-                by_rate, frozen = np.where(rows.masks & silent, entry, by_rate), frozen.copy()
+                by_rate = np.where(rows.masks & silent, entry, by_rate)
                 frozen[task.rate.columns] |= silent & (log_slopes == np.inf)
             jacobian[outage, task.rate.columns] = by_rate
-        jacobian[:, :-1][:, frozen] = 0.0
+        if frozen.any():
+            jacobian[:, :-1][:, frozen] = 0.0
         return Linearization(
             x, scale, values, magnitudes, jacobian, gradients, hessians, local, sending, frozen, levels, log_divisors
         )
@@ -150,7 +150,7 @@ class SmoothRows:
         own.flat[:: 2 * count + 1] -= first
         hessian = self.cone_hessian(at, multipliers)
         hessian[self._columns[:, None], self._columns] += own[self._free, self._free]
-        if self._blocks:
+        if at.frozen.any():
             hessian[:-1][at.frozen] = hessian[:, :-1][:, at.frozen] = 0.0
         return hessian
 
@@ -164,12 +164,16 @@ class SmoothRows:
             for (block, rows, _), gradient in zip(self._blocks, at.cone_gradients, strict=True)
         ]
         outage = point.outage_duals / np.exp(self.task.rows.log_variables(point.x))
-        return np.concatenate([duals[self.face.rows], cones, outage])
+        return np.concatenate([duals[: self.linear], cones, outage])
+
+    def outage_gradient(self, at: Linearization, point: Point) -> Floats:
+        """Of the outage rows at the point's prices, by the scaled variables and τ."""
+        return self.multipliers(at, point)[self.first_outage :] @ at.jacobian[self.first_outage :]
 
     def point(self, at: Linearization, multipliers: Floats) -> Point:
         """The reverse, at a point that Newton's method has confirmed."""
         task, duals = self.task, np.zeros(len(self.task.program.limits))
-        duals[self.face.rows] = multipliers[: self.linear]
+        duals[: self.linear] = multipliers[: self.linear]
         for index, (_, rows, _) in enumerate(self._blocks):
             duals[rows] = -multipliers[self.linear + index] * at.cone_gradients[index]
         outage = multipliers[self.first_outage :] * np.exp(task.rows.log_variables(at.x))

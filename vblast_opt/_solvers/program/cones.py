@@ -56,6 +56,17 @@ class Cones:
             start += size
         return tuple(blocks)
 
+    def with_only(self, rows: Flags) -> "Cones":
+        """Those rows, which take each cone that is not linear whole or not at all."""
+        kept = iter([rows[block.rows.start] for block in self.blocks])
+        soc, psd, exp, p3d, pnd = (
+            tuple(each for each in sizes if next(kept))
+            for sizes in (self.soc, self.psd, [3] * self.exp, self.p3d, self.pnd)
+        )
+        return Cones(
+            int(rows[: self.zero].sum()), int(rows[self.zero : self.linear].sum()), soc, psd, len(exp), p3d, pnd
+        )
+
     def first_rows(self, kind: str) -> Indices:
         return np.array([block.rows.start for block in self.blocks if block.kind == kind], dtype=np.intp)
 
@@ -128,6 +139,9 @@ class ConeProgram:
         return replace(
             self, matrix=np.insert(self.matrix, at, rows, axis=0), limits=np.insert(self.limits, at, cap), cones=cones
         )
+
+    def with_only(self, rows: Flags) -> "ConeProgram":
+        return replace(self, matrix=self.matrix[rows], limits=self.limits[rows], cones=self.cones.with_only(rows))
 
     def without_cost(self) -> "ConeProgram":
         return replace(self, cost=np.zeros(len(self.cost)), offset=0.0)

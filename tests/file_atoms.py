@@ -22,6 +22,8 @@ ATOMS = {
     "abs": (lambda z, s: summed("abs", z - s), 1),
     "cummax": (lambda z, s: summed("cummax", z), 1),
     "cumsum": (lambda z, s: summed("cumsum", z), 1),
+    "dbm": (lambda z, s: 1000 * summed("dbm", 3 * z / s), 0),
+    "diag": (lambda z, s: cp.max(MATRIX @ call("diag", z)), 1),
     "diff": (lambda z, s: cp.norm(call("diff", z)), 1),
     "dotsort": (lambda z, s: call("dotsort", z, WEIGHTS), 1),
     "entr": (lambda z, s: summed("entr", z) + np.log(s) * cp.sum(z), 1),
