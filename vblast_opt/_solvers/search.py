@@ -12,8 +12,9 @@ from .local.descent import endless_power, refuse_unattained, solve_locally
 from .local.horizon import free_powers, solve_to_horizon
 from .local.patterns import LocalOptima
 from .local.polish import polish
-from .local.start import first_guess
+from .local.start import allowances, first_guess
 from .local.tolerances import CANCELLED, NOISE, RESOLVED
+from .program.cones import Flags
 from .program.scaling import ScaledProgram
 from .proof.certify import certify
 from .proof.unproven import Unproven
@@ -52,7 +53,7 @@ def optimize(task: Task, effort: Effort, warm: Point | None = None, enough: floa
 
 def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     """A point that meets every constraint, or `Infeasible`."""
-    _refuse_starved(task)
+    _refuse_impossible(task)
     if task.rows.minimized.all():
         return _unpriced(task, _inner_point(task), np.inf)
     nearest = task.least_excess()
@@ -61,10 +62,10 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
         proven = certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
         raise Infeasible(replace(point, value=limit), proven=proven, floor=True)
     if endless is not None:
-        return point
+        return task.with_loosest_sums(point)
     closest, bound, _, unproven = _certified(nearest, point, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
     if closest.value <= CANCELLED:
-        return closest
+        return task.with_loosest_sums(closest)
     if bound <= 0 and unproven is Unproven.TIME_LIMIT:
         raise SolverError("time ran out before an allocation that meets the outage bound was found: raise time_limit")
     raise Infeasible(closest, proven=bound > 0)
@@ -121,11 +122,15 @@ def _resume(task: Task, warm: Point) -> Point | None:
 
 
 def _first_optimum(task: Task, effort: Effort, enough: float) -> Point:
-    _refuse_starved(task)
+    _refuse_impossible(task)
     if point := _silence(task) or solve_locally(task, first_guess(task), enough):
         return point
     inside = feasible_point(task, effort)
     power, nats = task.allocation(inside.x)
+    if task.rate.free and (mute := task.covered & (nats <= 0) & ~task.may_be_silent).any():
+        # The least outage is at a rate of 0, where the rate's logarithm has no tangent.
+        power = np.where(mute & (power <= 0), task.power.read(first_guess(task)), power)
+        nats = np.where(mute, task.model.reachable_rates(power, allowances(task)), nats)
     starved = task.covered & (nats > 0) & (power <= FEASIBLE * power.max())
     # A stream that sends needs some power for its outage to have a tangent.
     power = np.where(starved & (power <= 0), RESOLVED * (power.max() or 1.0), power)
@@ -143,10 +148,17 @@ def _first_optimum(task: Task, effort: Effort, enough: float) -> Point:
     return point
 
 
-def _refuse_starved(task: Task) -> None:
+def _refuse_impossible(task: Task) -> None:
     starved = task.covered & (task.box.max_power <= 0) & (task.box.min_nats > 0)
     if starved.any():
         raise Infeasible(starved=int(starved.argmax()))
+    mute = task.box.max_nats <= 0
+    if mute.any() and (task.box.min_nats[mute].any() or (task.rate.free and _silencing_breaks_row(task, mute))):
+        raise Infeasible
+
+
+def _silencing_breaks_row(task: Task, streams: Flags) -> bool:
+    return task.program.with_fixed(task.rate.columns[streams], np.zeros(streams.sum())).has_broken_row
 
 
 def _silence(task: Task) -> Point | None:
@@ -154,11 +166,10 @@ def _silence(task: Task) -> Point | None:
     counted = task.rows.masks[task.rows.minimized].any(axis=0)
     if not (task.rate.free and counted.any()) or task.box.min_nats[counted].any():
         return None
-    program = task.program.with_fixed(task.rate.columns[counted], np.zeros(counted.sum()))
-    if program.has_broken_row:
+    if _silencing_breaks_row(task, counted):
         return None
     power, nats = task.allocation(first_guess(task))
-    point = solve_locally(task, task.placed(0 * program.cost, power, np.where(counted, 0.0, nats)), steps=1)
+    point = solve_locally(task, task.placed(0 * task.program.cost, power, np.where(counted, 0.0, nats)), steps=1)
     return point if point is not None and point.value == -np.inf else None
 
 

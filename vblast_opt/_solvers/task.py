@@ -129,8 +129,13 @@ class Task:
         return bool((jumps & self.covered & (self.power.fixed > 0)).any())
 
     @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value that the constraints leave each variable."""
+        return implied_bounds(self.program)
+
+    @cached_property
     def box(self) -> Box:
-        return self.box_within(*implied_bounds(self.program))
+        return self.box_within(*self.ranges)
 
     @cached_property
     def stream_bound_rows(self) -> Flags:
@@ -167,6 +172,8 @@ class Task:
         max_power = np.minimum(self.power.read(high), MAX_POWER)
         min_nats = self.rate.read(low)
         max_nats = np.where(self.covered & (max_power <= 0), min_nats, np.minimum(self.rate.read(high), MAX_NATS))
+        bounded, columns = self.rows.by_variable
+        max_nats[self.rows.masks[bounded[high[columns] <= 0]].any(axis=0)] = 0.0
         return Box(self.power.read(low), max_power, min_nats, max_nats)
 
     def allocation(self, x: Floats) -> tuple[Floats, Floats]:
@@ -238,9 +245,27 @@ class Task:
     def least_excess(self) -> "Task":
         """The task of coming as near as possible to the outage bounds. They can be met if its optimum is ≤ 0."""
         bounds = ~self.rows.minimized
-        columns = None if self.rows.columns is None else self.rows.columns[bounds]
-        rows = OutageRows(self.rows.masks[bounds], self.rows.log_bounds[bounds], bounds[bounds], columns)
+        log_bounds, columns = self.rows.log_bounds.copy(), np.full(len(bounds), -1)
+        for row, column in zip(*self.rows.by_variable, strict=True):
+            if column in self._capped_sums:
+                log_bounds[row] += np.log(self.ranges[1][column])
+            else:
+                columns[row] = column
+        rows = OutageRows(self.rows.masks[bounds], log_bounds[bounds], bounds[bounds], columns[bounds])
         return replace(self, program=self.program.without_cost(), rows=rows, logarithmic=False)
+
+    def with_loosest_sums(self, point: "Point") -> "Point":
+        """A point of `least_excess` as one of this task."""
+        x = point.x.copy()
+        x[self._capped_sums] = self.ranges[1][self._capped_sums]
+        return replace(point, x=x)
+
+    @property
+    def _capped_sums(self) -> Indices:
+        """The variables above a sum of hazards that meet only constants, and so are outage bounds like any other."""
+        columns, program = self.rows.by_variable[1], self.program
+        alone = ~program.matrix[program.bounded_column < 0][:, columns].any(axis=0)
+        return columns[alone & (self.ranges[1][columns] > 0) & (self.ranges[1][columns] < np.inf)]
 
     def with_rates(self, nats: Floats) -> "Task":
         return replace(self, program=self.program.with_fixed(self.rate.columns, nats), rate=Quantity(fixed=nats))

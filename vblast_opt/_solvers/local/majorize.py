@@ -14,7 +14,7 @@ from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
 from ..task import MAX_NATS, Point, Task
 from .sending import entered, silenced
-from .tolerances import GROWTH_LIMIT, RESOLVED
+from .tolerances import DIVERGED, GROWTH_LIMIT, RESOLVED
 
 _MOST_ROOM = 1e3  # in ln H: a bound further off than this cannot bind, and would only spoil the solver's scaling
 _STEEPEST = 30.0  # of ln H in a silent stream's scaled power, whose harm soon levels off
@@ -46,7 +46,8 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     log_sums = rows.log_sums(task.derivatives(touch).log_hazard) - rows.log_bounds
     if len(bounded):
         touch = touch.copy()
-        touch[columns] = np.maximum(saturating_exp(log_sums[bounded]), RESOLVED * touch[columns])
+        sums = np.clip(saturating_exp(log_sums[bounded]), RESOLVED * touch[columns], DIVERGED)
+        touch[columns] = np.where(rows.minimized[bounded], touch[columns], sums)
     scale = task.scale(touch)
     tangent = _tangent(task, touch, scale, np.flatnonzero(sending))
     task.rate.write(scale, task.rate.read(scale) * (sending | ~task.covered))
@@ -74,7 +75,7 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     outage_duals[used] = answer.all_duals[row_of] * unit
     log_weight = rows.log_weights(outage_duals, rows.levels(reference + answer.all_x[tau].sum()) + log_variables)
     if len(bounded):
-        x[columns] = np.maximum(x[columns], RESOLVED * scale[columns])
+        x[columns] = np.maximum(x[columns], RESOLVED * scale[columns] * sending.any())
         outage_duals[bounded] *= x[columns] / scale[columns]
 
     live, growth = tangent.live, new_power[sending] / power[sending]

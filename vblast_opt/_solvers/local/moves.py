@@ -52,9 +52,8 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     each = np.arange(len(extra))
     small = (moves.entering >= 0) & (moves.leaving < 0) & (moves.power[each, moves.entering] < _SMALL * power.max())
     limit = margin * (_COUPLED_DOUBT if task.model.is_coupled else 1.0)
-    worthwhile = (extra <= np.where(small & task.power.free, 0.0, limit or np.inf)) & (
-        np.abs(extra) > ROUNDING * margin
-    )
+    worthwhile = extra <= np.where(small & task.power.free, 0.0, limit or np.inf)
+    worthwhile &= (extra < 0) | (extra > ROUNDING * margin)  # a cost that the objective cannot show makes no rival
     worthwhile &= (moves.entering < 0) | (moves.nats[each, moves.entering] > 0)
 
     chosen: dict[tuple[bool, bool], dict[tuple[int, int], int]] = {}

@@ -48,12 +48,20 @@ class LocalOptima:
         key = self.pattern(point.x)
         if key not in self._by_pattern or point.value < self._by_pattern[key].value:
             self._by_pattern[key] = point
+        if self._is_better(point):
+            self.best = point
+        return self.best is point
+
+    def _is_better(self, point: Point) -> bool:
         # A point that Newton's method has not confirmed has rougher multipliers, so it must be clearly better.
         doubt = self.margin(10 * RESOLVED) * (int(self.best.polished) - int(point.polished))
-        if point.value + doubt + self.margin(NOISE) >= self.best.value:
-            return False
-        self.best = point
-        return True
+        gain = self.best.value - point.value - doubt
+        if abs(gain) > self.margin(NOISE) or not self.task.minimizes_outage:
+            return gain > self.margin(NOISE)
+        # One stream's outage may hide all the others'. Those that differ then decide.
+        ours, theirs = self.task.log_hazards(point.x), self.task.log_hazards(self.best.x)
+        differ = ~np.isclose(ours, theirs, rtol=0, atol=RESOLVED)
+        return bool(np.logaddexp.reduce(ours[differ]) < np.logaddexp.reduce(theirs[differ]) - RESOLVED)
 
     def _by_newton(self, x: Floats) -> Point | None:
         """Newton's method alone, from the best point's prices. Unlike a convex step, it sees a small stream."""

@@ -177,6 +177,7 @@ class _Newton:
         """The part of the step at which each row outside the working set starts to bind."""
         at, change = self.at, self.at.jacobian @ step
         approaching = ~(self.working | self.implied) & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
+        approaching[self.eliminated[0]] = False  # one that repeats others there is met as well as they are
         return np.where(approaching, np.maximum(-at.values, 0.0) / change, np.inf)
 
     def _log_weights(self, multipliers: Floats) -> Floats:

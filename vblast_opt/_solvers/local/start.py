@@ -46,7 +46,7 @@ def first_guess(task: Task) -> Floats:
         law, fits = _PowerLaw(diversity, model.log_snr + _FAINT - hazard.log_value / diversity), 0
     elif task.has_choice and not task.is_joint:
         worth = _WORTH_ITS_CODE
-    allowed = _allowances(task)
+    allowed = allowances(task)
     while True:
         if not isinstance(model, SeparableModel):
             law, fits = _fitted(task, power, nats, law), fits - 1
@@ -63,7 +63,7 @@ def first_guess(task: Task) -> Floats:
     if task.minimizes_outage and task.rate.free:
         nats = np.maximum(nats, np.where(task.delicate & (box.min_nats <= 0), 0.1 * nats.mean(), 0.0))
     x = task.placed(np.zeros(len(task.program.cost)), *box.clip(power, nats))
-    x[task.rows.by_variable[1]] = np.exp(allowed.min()) * count
+    x[task.rows.by_variable[1]] = _likely_sums(task)
     return x
 
 
@@ -77,17 +77,23 @@ def _fitted(task: Task, power: Floats, nats: Floats, old: _PowerLaw) -> _PowerLa
     return _PowerLaw(*np.where(live, (diversity, log_gain), old))
 
 
-def _allowances(task: Task) -> Floats:
+def allowances(task: Task) -> Floats:
     """The ln H that each stream may have, if the rows' room is split evenly."""
-    rows, (bounded, columns) = task.rows, task.rows.by_variable
+    rows = task.rows
     levels = np.where(rows.minimized, np.inf, rows.log_bounds)
-    if len(bounded):
-        cost = np.abs(task.program.cost)
-        others = np.delete(cost, columns).max(initial=0.0) or np.inf
-        usual = _USUAL_HAZARD * np.minimum(others / np.maximum(cost[columns], 1 / MAX_POWER), 1.0)
-        most = implied_bounds(task.program)[1][columns]
-        levels[bounded] += np.log(np.where(most > 0, np.minimum(usual, most), usual))
+    levels[rows.by_variable[0]] += np.log(_likely_sums(task))
     return rows.log_allowances(levels, shared=True)
+
+
+def _likely_sums(task: Task) -> Floats:
+    """A value for each variable that bounds a sum of hazards."""
+    if not len(columns := task.rows.by_variable[1]):
+        return np.empty(0)
+    cost = np.abs(task.program.cost)
+    others = np.delete(cost, columns).max(initial=0.0) or np.inf
+    usual = _USUAL_HAZARD * np.minimum(others / np.maximum(cost[columns], 1 / MAX_POWER), 1.0)
+    most = task.ranges[1][columns]
+    return np.where(most > 0, np.minimum(usual, most), usual)
 
 
 def _likely_box(task: Task, law: _PowerLaw) -> Box:

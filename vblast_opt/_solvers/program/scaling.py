@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..._validation import Floats
 from ..conic import backend
-from .cones import ConeProgram, Cones, Indices, mix_pairs
+from .cones import ConeProgram, Cones, Flags, Indices, mix_pairs
 
 _ORDER = {"zero": 0, "nonneg": 1, "soc": 2, "psd": 3, "exp": 4, "power": 5}
 
@@ -134,8 +134,7 @@ def inferred_scale(program: ConeProgram, scale: Floats) -> Floats:
     """Fill the NaNs in `scale` with the sizes that those variables need to balance the rows that they are in."""
     scale, row = scale.copy(), np.arange(len(program.limits))
     inequality = (row >= program.cones.zero) & (row < program.cones.linear)
-    for _ in range(4):
-        unknown = np.isnan(scale)
+    while (unknown := np.isnan(scale)).any():
         size = program.magnitude(np.where(unknown, 0.0, scale))
         for kind, rows, exponents in program.cones.blocks:
             _balance(kind, size[rows], np.array(exponents))
@@ -149,9 +148,26 @@ def inferred_scale(program: ConeProgram, scale: Floats) -> Floats:
         )
         needed = np.where(cap < np.inf, np.where(floor > 0, np.minimum(floor, cap), cap), floor)
         scale[unknown] = np.where(needed > 0, needed, np.nan)
-        if needed.all() or not needed.any():
-            break
-    return np.nan_to_num(scale, nan=1.0)
+        if not (needed > 0).any():
+            scale[unknown] = _balanced_together(program, size, unknown)
+    return scale
+
+
+def _balanced_together(program: ConeProgram, size: Floats, unknown: Flags) -> Floats:
+    """The sizes that put all cones on their boundaries at once, in logarithms; 1 where no cone says anything.
+
+    cvxpy writes a geometric mean or a fractional power as cones that refer to each other in a circle.
+    """
+    entries, equations = program.absolute[:, unknown], []
+    # Each row's log size: a constant, and a 1 for the unknown variable that it holds.
+    logs = np.column_stack([np.eye(unknown.sum())[entries.argmax(axis=1)] * (size == 0)[:, None], size])
+    logs[:, -1] = np.log(np.where(size > 0, size, np.where(entries.any(axis=1), entries.max(axis=1), 1.0)))
+    for kind, rows, exponents in program.cones.blocks:
+        weights = np.append(exponents if kind == "power" else (0.5, 0.5), -1.0)
+        if kind in ("soc", "power") and len(weights) <= rows.stop - rows.start:
+            equations.append(weights @ logs[rows][: len(weights)])
+    system = np.reshape(equations, (-1, logs.shape[1]))
+    return np.exp(np.linalg.lstsq(system[:, :-1], -system[:, -1])[0])
 
 
 def _balance(kind: str, size: Floats, exponents: Floats) -> None:
