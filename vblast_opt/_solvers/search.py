@@ -163,7 +163,7 @@ def _silencing_breaks_row(task: Task, streams: Flags) -> bool:
 
 def _silence(task: Task) -> Point | None:
     """A point of zero outage, if the streams whose outage is minimised may all stay silent."""
-    counted = task.rows.masks[task.rows.minimized].any(axis=0)
+    counted = task.rows.minimized @ task.rows.masks
     if not (task.rate.free and counted.any()) or task.box.min_nats[counted].any():
         return None
     if _silencing_breaks_row(task, counted):
