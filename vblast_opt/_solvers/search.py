@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import SolverError
+from .._errors import SolverError, UnboundedError
 from .._validation import Floats
 from .local.descent import endless_power, refuse_unattained, solve_locally
-from .local.horizon import free_powers, solve_to_horizon
+from .local.horizon import Endless, free_powers, solve_to_horizon
 from .local.patterns import LocalOptima
 from .local.polish import polish
 from .local.start import allowances, first_guess
@@ -44,11 +44,11 @@ def optimize(task: Task, effort: Effort, warm: Point | None = None, enough: floa
     """`warm` is the answer to a similar task. The search may stop at any value below `enough`."""
     if len(task.rows) and not task.minimizes_outage and not task.program.cost.any():
         return _safest(task, effort)
-    point, endless, limit = _local_optimum(task, effort, warm, enough)
+    optima, endless = _local_optima(task, effort, warm, enough)
     if endless is not None:
-        raise endless_power(endless, limit)
-    refuse_unattained(task, point)
-    return _certified(task, point, effort, enough)
+        raise endless_power(*endless)
+    refuse_unattained(task, optima.best)
+    return _certified(optima, effort, enough)
 
 
 def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
@@ -56,14 +56,14 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     _refuse_impossible(task)
     if task.rows.minimized.all():
         return _unpriced(task, _inner_point(task), np.inf)
-    nearest = task.least_excess()
-    point, endless, limit = _local_optimum(nearest, effort, None, enough)
+    optima, endless = _local_optima(task.least_excess(), effort, None, enough)
+    point = optima.best
     if endless is not None and point.value > 0:
-        proven = certify(LocalOptima(nearest, point, effort.deadline), OPTIMAL_GAP, enough).bound > 0
-        raise Infeasible(replace(point, value=limit), proven=proven, floor=True)
+        proven = certify(optima, OPTIMAL_GAP, enough).bound > 0
+        raise Infeasible(replace(point, value=endless.limit), proven=proven, floor=True)
     if endless is not None:
         return task.with_loosest_sums(point)
-    closest, bound, _, unproven = _certified(nearest, point, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
+    closest, bound, _, unproven = _certified(optima, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
     if closest.value <= CANCELLED:
         return task.with_loosest_sums(closest)
     if bound <= 0 and unproven is Unproven.TIME_LIMIT:
@@ -71,29 +71,38 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
     raise Infeasible(closest, proven=bound > 0)
 
 
-def _local_optimum(task: Task, effort: Effort, warm: Point | None, enough: float) -> tuple[Point, int | None, float]:
-    """A KKT point; and if more power always helps, on which stream, and the value that it tends to."""
+def _local_optima(task: Task, effort: Effort, warm: Point | None, enough: float) -> tuple[LocalOptima, Endless | None]:
+    """KKT points; and if more power always helps, where that leads."""
 
     def capped(within: Task) -> Point | None:
         with suppress(Infeasible):
-            optima = LocalOptima(within, _first_optimum(within, effort, enough), effort.deadline)
-            optima.search(enough)
-            return optima.best
+            return _searched(within, effort, None, enough).best
         return None
 
     if len(streams := free_powers(task)):
         feasible_point(task, effort)
-        point, endless, limit = solve_to_horizon(task, streams, capped, enough)
+        point, endless = solve_to_horizon(task, streams, capped, enough)
         if point is not None:
-            return point, endless, limit
-    point = (None if warm is None else _resume(task, warm)) or _first_optimum(task, effort, enough)
-    return point, None, point.value
+            return LocalOptima(task, point, effort.deadline), endless
+    return _searched(task, effort, warm, enough), None
 
 
-def _certified(task: Task, point: Point, effort: Effort, enough: float) -> Outcome:
-    optima = LocalOptima(task, point, effort.deadline)
+def _searched(task: Task, effort: Effort, warm: Point | None, enough: float) -> LocalOptima:
+    """A first KKT point, and then those with other streams on. A dear model is searched through its rough version."""
+    rough = task.model.rough()
+    if rough is not task.model and len(task.rows) and enough == -np.inf and (warm is None or task.has_choice):
+        with suppress(Infeasible, SolverError, UnboundedError):  # only the true model may say so
+            if optima := _searched(replace(task, model=rough), effort, warm, enough).refined(task):
+                return optima
+    first = (None if warm is None else _resume(task, warm)) or _first_optimum(task, effort, enough)
+    optima = LocalOptima(task, first, effort.deadline)
     optima.search(enough)
-    if (searched := optima.best).value == -np.inf or searched.value < enough:
+    return optima
+
+
+def _certified(optima: LocalOptima, effort: Effort, enough: float) -> Outcome:
+    task, searched = optima.task, optima.best
+    if searched.value == -np.inf or searched.value < enough:
         return Outcome(_tidied(task, searched), -np.inf)
     bound, unproven = certify(optima, effort.gap, enough)
     if optima.best is not searched:

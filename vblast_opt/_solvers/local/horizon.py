@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from .start import first_guess
 from .tolerances import DIVERGED, RESOLVED
 
 _STRIDE = 1e3  # short enough that the last gain above a floor is still far above rounding
+
+
+class Endless(NamedTuple):
+    stream: int
+    """One that would still gain from more power."""
+    limit: float
+    """The value that the gains tend to."""
 
 
 def free_powers(task: Task) -> Indices:
@@ -30,10 +38,10 @@ def free_powers(task: Task) -> Indices:
 
 def solve_to_horizon(
     task: Task, streams: Indices, solve: Callable[[Task], Point | None], enough: float
-) -> tuple[Point | None, int | None, float]:
+) -> tuple[Point | None, Endless | None]:
     """Solve under a cap on those powers that recedes until it no longer matters. `solve` gives None if infeasible.
 
-    Returns the last point, a stream that would still gain from more power, and the value that the gains tend to.
+    Returns the last point, and where more power leads if it still helps.
     """
     program, first = task.program, task.power.read(first_guess(task)).max() or 1.0
     caps, cap = program.cones.linear + np.arange(len(streams)), first
@@ -45,7 +53,7 @@ def solve_to_horizon(
         gains = point.duals[caps] * cap  # what the value falls by as the cap's logarithm rises
         point = replace(point, duals=np.delete(point.duals, caps))
         if point.value < enough or not gains.any():
-            return point, None, point.value
+            return point, None
         if gains.sum() < RESOLVED * value_size(task, point):
-            return point, int(streams[gains.argmax()]), point.value - gains.sum()
-    return point, int(streams[gains.argmax()]), -np.inf
+            return point, Endless(int(streams[gains.argmax()]), point.value - gains.sum())
+    return point, Endless(int(streams[gains.argmax()]), -np.inf)

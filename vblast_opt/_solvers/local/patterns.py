@@ -14,6 +14,7 @@ from .tolerances import NOISE, RESOLVED
 
 NEARLY_AS_GOOD = 0.01
 _MOST_STEPS = 20
+_ROUGH_ERROR = 0.25  # in ln H: about how far a tenth of the samples can misjudge one pattern against another
 
 
 class LocalOptima:
@@ -39,10 +40,11 @@ class LocalOptima:
         others = [p for key, p in self._by_pattern.items() if key != own and p.polished and p.value <= limit]
         return min(others, key=lambda point: point.value, default=None)
 
-    def descend_from(self, x: Floats) -> bool:
-        """Solve locally from there. True if that gave a new best point."""
+    def descend_from(self, x: Floats, priced: Point | None = None) -> bool:
+        """Solve locally from there, starting at the prices of `priced` or of the best point. True if that gave a new best point."""
         self._explored.add(self.pattern(x))
-        point = self._by_newton(x) or solve_locally(self.task, x, steps=_MOST_STEPS, deadline=self.deadline)
+        point = self._by_newton(x, priced or self.best)
+        point = point or solve_locally(self.task, x, steps=_MOST_STEPS, deadline=self.deadline)
         if point is None:
             return False
         key = self.pattern(point.x)
@@ -63,13 +65,25 @@ class LocalOptima:
         differ = ~np.isclose(ours, theirs, rtol=0, atol=RESOLVED)
         return bool(np.logaddexp.reduce(ours[differ]) < np.logaddexp.reduce(theirs[differ]) - RESOLVED)
 
-    def _by_newton(self, x: Floats) -> Point | None:
-        """Newton's method alone, from the best point's prices. Unlike a convex step, it sees a small stream."""
-        if not self.best.polished:
+    def _by_newton(self, x: Floats, priced: Point) -> Point | None:
+        """Newton's method alone. Unlike a convex step, it sees a small stream."""
+        if not priced.polished:
             return None
-        moved = self.task.program.rows_bounding(x != self.best.x)
-        point = polish(self.task, replace(self.best, x=x, duals=np.where(moved, 0.0, self.best.duals)), self.deadline)
+        moved = self.task.program.rows_bounding(x != priced.x)
+        point = polish(self.task, replace(priced, x=x, duals=np.where(moved, 0.0, priced.duals)), self.deadline)
         return point if point is not None and self.pattern(point.x) == self.pattern(x) else None
+
+    def refined(self, task: Task) -> "LocalOptima | None":
+        """These optima of a rough model, solved again on the true one: the best, and any that the error may hide."""
+        first = polish(task, self.best) or solve_locally(task, self.best.x)
+        if first is None:
+            return None
+        optima, prices = LocalOptima(task, first, self.deadline), self.best.outage_duals
+        doubt = _ROUGH_ERROR * prices.sum() + 3 * abs(first.value - self.best.value)
+        for point in sorted(self._by_pattern.values(), key=lambda point: point.value):
+            if point.value <= self.best.value + doubt and not optima.has_seen(point.x):
+                optima.descend_from(point.x, point)
+        return optima
 
     def search(self, enough: float = -np.inf) -> None:
         """Switch streams on and off while that helps."""

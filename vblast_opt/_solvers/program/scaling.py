@@ -154,7 +154,7 @@ def inferred_scale(program: ConeProgram, scale: Floats) -> Floats:
 
 
 def _balanced_together(program: ConeProgram, size: Floats, unknown: Flags) -> Floats:
-    """The sizes that put all cones on their boundaries at once, in logarithms; 1 where no cone says anything.
+    """The sizes that balance all rows and cones at once, in logarithms; 1 where no row says anything.
 
     cvxpy writes a geometric mean or a fractional power as cones that refer to each other in a circle.
     """
@@ -166,6 +166,9 @@ def _balanced_together(program: ConeProgram, size: Floats, unknown: Flags) -> Fl
         weights = np.append(exponents if kind == "power" else (0.5, 0.5), -1.0)
         if kind in ("soc", "power") and len(weights) <= rows.stop - rows.start:
             equations.append(weights @ logs[rows][: len(weights)])
+    for row in entries[: program.cones.linear][size[: program.cones.linear] == 0]:  # its terms are of one size
+        terms = np.column_stack([np.eye(len(row))[row > 0], np.log(row[row > 0])])
+        equations += list(np.diff(terms, axis=0))
     system = np.reshape(equations, (-1, logs.shape[1]))
     return np.exp(np.linalg.lstsq(system[:, :-1], -system[:, -1])[0])
 
