@@ -41,7 +41,7 @@ class PlotOptions:
                 raise InputError(f"{name} must be text, not {reprlib.repr(text)}")
         labels = {} if self.labels is None else self.labels
         if not isinstance(labels, Mapping) or not all(isinstance(text, str) for text in labels.values()):
-            raise InputError("labels must give new names for the legend's, as in {'apra': 'power and rate'}")
+            raise InputError("labels must give new names for the legend's, as in {'APRA': 'power and rate'}")
         validation.flag("signs", self.signs)
         object.__setattr__(self, "size", _size(self.size))
         for name in ("xlim", "ylim"):

@@ -38,6 +38,8 @@ def stream_quantities(solution: Result) -> dict[str, tuple[Measure, Floats]]:
         "power_sensitivity": (Measure("sensitivity to power, δ"), solution.power_sensitivity),
         "rate_sensitivity": (Measure("sensitivity to rate, δ"), solution.rate_sensitivity),
     }
+    if declaration_of(solution).curves:  # as in the printed table
+        del quantities["rate_sensitivity"]
     if solution.mcs is not None:
         quantities["mcs"] = (Measure("MCS index"), np.array(solution.mcs, float))
     return quantities
@@ -45,6 +47,7 @@ def stream_quantities(solution: Result) -> dict[str, tuple[Measure, Floats]]:
 
 def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[str, list[tuple[str, Artist]]]:
     """The name of the vertical axis is returned, and the legend's entries."""
+    y = "stream_outage" if y == "outage" else y
     offered = [stream_quantities(solution) for solution in solutions.values()]
     chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
     quantity = Measure.shared([one for one, _ in chosen], y)

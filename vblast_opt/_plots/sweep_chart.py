@@ -36,6 +36,7 @@ _ROWS = ("stream", "constraint", "variable", "condition")
 _SIGN = r"(?:power|rate)(?:\[\d+\])? >= 0$"
 _ROUNDING = 1e-9  # between a total and the solver's own sum
 _MOST_MCS_TICKS = 9
+_ABBREVIATIONS = ("apa", "ara", "apra", "zf", "mmse")
 
 Selection = dict[str, Any]
 
@@ -67,9 +68,13 @@ def split_by_problem(result: xr.Dataset) -> dict[str, xr.Dataset]:
     if "problem" not in result.dims:
         return {"": result}
     names = [str(name) for name in result.problem.values]
-    titles = [result.attrs.get(f"title_{place}") or name for place, name in enumerate(names)]
-    labels = titles if len(set(titles)) == len(titles) and len(names) == len(_all_problems(result)) else names
+    titles = [result.attrs.get(f"title_{place}") or _named(name) for place, name in enumerate(names)]
+    labels = titles if len(set(titles)) == len(titles) and len(names) == len(_all_problems(result)) else list(map(_named, names))
     return {label: result.isel(problem=place) for place, label in enumerate(labels)}
+
+
+def _named(name: str) -> str:
+    return name.upper() if name in _ABBREVIATIONS else name
 
 
 def _all_problems(result: xr.Dataset) -> list[str]:
@@ -237,7 +242,7 @@ def _stretches(lines: Sequence[_Slice]) -> dict[str, Any]:
 
 def _value_text(value: xr.DataArray) -> str:
     if value.dtype.kind not in "iuf":
-        return str(value.item()) if isinstance(value.item(), str) else f"{value.name} = {value.item()}"
+        return _named(value.item()) if isinstance(value.item(), str) else f"{value.name} = {value.item()}"
     unit = value.attrs.get("units", "1")
     number, unit = (round(float(in_dbm(value.item())), 2), "dBm") if unit == "W" and value > 0 else (value.item(), unit)
     return f"{value.attrs.get('long_name') or value.name} = {number:g}" + f" {unit}" * (unit != "1")
