@@ -11,7 +11,7 @@ from typing import Self
 from ._text import printable_line
 
 _WIDTH = 100
-_COLUMN_POINTS, _LETTER_POINTS = 252, 3.9  # of IEEEtran, whose tables are set in 8 pt
+_COLUMN_POINTS = 252  # of IEEEtran
 _LEAST_PADDING, _USUAL_PADDING = 2, 6  # points
 _UNIT, _EXPONENT = re.compile(r" \([^()]+\)$"), re.compile(r"\de[+-]\d")
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
@@ -85,8 +85,7 @@ class Table:
     def latex_padding(self) -> float:
         """The points to each side of a cell with which the table would just fill a column of an IEEE paper."""
         columns = list(zip(*self._latex_cells(), strict=True))
-        letters = sum(max(len(cell) + 3 * bool(_EXPONENT.search(cell)) for cell in column) for column in columns)
-        return (_COLUMN_POINTS - _LETTER_POINTS * letters) / (2 * len(columns))
+        return (_COLUMN_POINTS - sum(max(map(_points, column)) for column in columns)) / (2 * len(columns))
 
     def _latex_cells(self) -> list[list[str]]:
         cells = self._cells()
@@ -142,6 +141,12 @@ class Sheet:
 
     def _closing(self) -> list[str]:
         return [printable_line(line) for line in (*self.remarks, *(f"Note: {note}" for note in self.notes))]
+
+
+def _points(cell: str) -> float:
+    """About its width in the 8 pt Times of IEEEtran's tables."""
+    typeset = _EXPONENT.sub("0 × 10−0", cell)
+    return sum(5.6 if letter.isupper() else 4 if letter.isdigit() else 3.6 for letter in typeset)
 
 
 def latex_text(text: str) -> str:

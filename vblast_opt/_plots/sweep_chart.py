@@ -69,7 +69,11 @@ def split_by_problem(result: xr.Dataset) -> dict[str, xr.Dataset]:
         return {"": result}
     names = [str(name) for name in result.problem.values]
     titles = [result.attrs.get(f"title_{place}") or _named(name) for place, name in enumerate(names)]
-    labels = titles if len(set(titles)) == len(titles) and len(names) == len(_all_problems(result)) else list(map(_named, names))
+    labels = (
+        titles
+        if len(set(titles)) == len(titles) and len(names) == len(_all_problems(result))
+        else list(map(_named, names))
+    )
     return {label: result.isel(problem=place) for place, label in enumerate(labels)}
 
 
