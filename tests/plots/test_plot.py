@@ -267,3 +267,10 @@ def test_an_axis_of_watts_is_drawn_in_dbm(capped):
 def test_a_long_title_leaves_no_word_alone(rates):
     title = vb.plot(rates, title="An MCS for each stream, from curves that were generated here").get_title()
     assert title == "An MCS for each stream, from\ncurves that were generated here"
+
+
+def test_a_bandwidth_is_drawn_in_mhz():
+    result = vb.sweep(vb.apa(vb.Link.from_budget(2, 2, **BUDGET), 10), bandwidth_hz=[5e6, 2e7], power_dbm=[10, 20, 30])
+    assert legend(vb.plot(result)) == ["bandwidth = 5 MHz", "bandwidth = 20 MHz"]
+    axes = vb.plot(result, x="bandwidth_hz")
+    assert (axes.get_xlabel(), axes.lines[0].get_xdata().tolist()) == ("Bandwidth (MHz)", [5, 20])

@@ -100,14 +100,16 @@ def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:
         if having[Route.CLOSED_FORM] and dashes == DASHES[1]:
             dashes = DASHES[2]
         style = _style(curve.route, colour, marker, dashes, curve.name in compared)
-        drawn = style | {"drawstyle": "steps-mid" if chart.scale == "steps" else "default"}
+        drawn: dict[str, Any] = style | {"drawstyle": "steps-mid" if chart.scale == "steps" else "default"}
         if curve.route is Route.OPTIMUM:
             # Markers tell the names apart. Where there is a simulation, they are its own.
             is_simulated = curve.name in having[Route.SIMULATION]
             drawn["markevery"] = [] if is_simulated else _marked(curve.y, place)
             if having[Route.SIMULATION] and not is_simulated:  # an open marker would pass for a simulation
                 style["markerfacecolor"] = drawn["markerfacecolor"] = colour
-            key = style | ({"marker": ""} if is_simulated and len(having[Route.SIMULATION]) == 1 else {})
+            key: dict[str, Any] = style | (
+                {"marker": ""} if is_simulated and len(having[Route.SIMULATION]) == 1 else {}
+            )
             entries += [(curve.name, Line2D([], [], **key))] if curve.name else []
         else:
             is_alone = len(having[curve.route]) == 1
@@ -176,7 +178,7 @@ def _scale(axes: Axes, chart: Chart, has_curves: bool) -> None:
         axes.set_yticks(list(chart.ticks), list(chart.ticks.values()))
     if chart.scale == "linear" and max(map(abs, axes.get_ylim())) >= 1e6:  # "× 10⁶" in place of "1e6"
         axes.ticklabel_format(axis="y", useMathText=True)
-    along = np.unique(np.concatenate([curve.x for curve in chart.curves] or [[0.0]]))
+    along = np.unique(np.concatenate([curve.x for curve in chart.curves] or [np.zeros(1)]))
     if along[0] > 0 and along[-1] >= 100 * along[0] and np.median(along) < along[-1] / 8:
         axes.set_xscale("log")
     elif (along % 1 == 0).all():

@@ -12,7 +12,7 @@ from .. import _validation as validation
 from .._declaration.declaration import declaration_of
 from .._link.parts import parts_of
 from .._results.own_units import own_units
-from .._results.quantities import Measure, in_dbm
+from .._results.quantities import Measure
 from .._results.result import Result
 from .._results.stream_table import stream_variables
 from .._validation import Floats
@@ -51,7 +51,7 @@ def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[s
     offered = [stream_quantities(solution) for solution in solutions.values()]
     chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
     quantity = Measure.shared([one for one, _ in chosen], y)
-    heights = [in_dbm(values) if quantity.unit == "W" else values for _, values in chosen]
+    heights = [quantity.converted(values) for _, values in chosen]
     everything, count, floor = np.concatenate(heights), max(map(len, heights)), 0.0
     # Neither decibels nor a logarithmic axis have a zero for a bar to stand on.
     if quantity.unit == "W" and np.isfinite(everything).any():

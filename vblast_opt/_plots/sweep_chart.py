@@ -50,7 +50,9 @@ class _Slice(NamedTuple):
     is_infeasible: NDArray[np.bool_]
 
 
-def bottom_axis(axes: Mapping[str, Sequence[Any]], problems: int, x: str | None, option: str = "x") -> str:
+def bottom_axis(
+    axes: Mapping[str, Sequence[Any] | NDArray[Any]], problems: int, x: str | None, option: str = "x"
+) -> str:
     """The axis along the bottom. Refuses, before anything is solved, a plot that cannot be drawn."""
     numeric = [name for name, values in axes.items() if np.asarray(values[:1]).dtype.kind in "iuf"]
     if not numeric:
@@ -140,8 +142,8 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
     chart = Chart(
         x_quantity.label(), quantity.shown().label(), curves, title=title, stretches=_stretches(lines), keys=keys
     )
-    if x_quantity.unit == "W" and all((line.x > 0).all() for line in lines):
-        chart = _along_dbm(chart, x_quantity)
+    if all(np.isfinite(x_quantity.converted(line.x)).all() for line in lines):  # 0 W has no place in dBm
+        chart = _along_shown_unit(chart, x_quantity)
     if y in PROBABILITIES:
         return of_probabilities(chart)
     if y == "mcs":
@@ -149,9 +151,9 @@ def sweep_chart(sweeps: Mapping[str, xr.Dataset], x: str, y: str, signs: bool, b
     return scaled(chart, quantity, is_logarithmic=y in ("multipliers", "gap"))
 
 
-def _along_dbm(chart: Chart, x_quantity: Measure) -> Chart:
-    curves = [replace(curve, x=in_dbm(curve.x)) for curve in chart.curves]
-    stretches = {name: (in_dbm(along), chosen) for name, (along, chosen) in chart.stretches.items()}
+def _along_shown_unit(chart: Chart, x_quantity: Measure) -> Chart:
+    curves = [replace(curve, x=x_quantity.converted(curve.x)) for curve in chart.curves]
+    stretches = {name: (x_quantity.converted(along), chosen) for name, (along, chosen) in chart.stretches.items()}
     return replace(chart, x_label=x_quantity.shown().label(), curves=curves, stretches=stretches)
 
 
@@ -159,7 +161,7 @@ def scaled(chart: Chart, quantity: Measure, is_logarithmic: bool = False) -> Cha
     """Watts become dBm, and values that span decades get a logarithmic axis."""
     if quantity.unit == "W":
         return replace(chart, curves=[replace(curve, y=in_dbm(curve.y)) for curve in chart.curves])
-    values = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in chart.curves] or [[]])
+    values = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in chart.curves] or [np.empty(0)])
     if is_logarithmic and (values >= 0).all() and values.any():
         curves = [replace(curve, y=np.where(curve.y > 0, curve.y, np.nan)) for curve in chart.curves]
         return replace(chart, curves=curves, scale="log")
@@ -248,7 +250,9 @@ def _value_text(value: xr.DataArray) -> str:
     if value.dtype.kind not in "iuf":
         return _named(value.item()) if isinstance(value.item(), str) else f"{value.name} = {value.item()}"
     unit = value.attrs.get("units", "1")
-    number, unit = (round(float(in_dbm(value.item())), 2), "dBm") if unit == "W" and value > 0 else (value.item(), unit)
+    measure, number = Measure("", unit), value.item()
+    if np.isfinite(converted := measure.converted(value.values)):
+        number, unit = float(converted), measure.shown().unit
     return f"{value.attrs.get('long_name') or value.name} = {number:g}" + f" {unit}" * (unit != "1")
 
 

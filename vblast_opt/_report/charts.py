@@ -55,8 +55,8 @@ def curve_charts(solution: Solution, curves: Curves, simulation: Simulation) -> 
         quantity, outages = objective_quantity(declaration), lines("outage", HELD)
         chart = Chart(x_label, quantity.shown().label(), lines("objective", OPTIMISED, UNIFORM, CLOSED_FORM))
         charts["The objective at other SNRs"] = scaled(chart, quantity, is_logarithmic=declaration.minimizes_outage)
-    found = (np.array([value]) for value in (own, simulation.log_outage))
-    outages.append(Curve(outages[0].name, *found, Route.SIMULATION, np.array([simulation.log_interval])))
+    at, found, interval = (np.array([value]) for value in (own, simulation.log_outage, simulation.log_interval))
+    outages.append(Curve(outages[0].name, at, found, Route.SIMULATION, interval))
     charts["The outage at other SNRs"] = of_probabilities(Chart(x_label, "Outage probability", outages))
     return {
         description: _svg(2.8, lambda axes, chart=chart: show_chart(chart, axes, _UNTITLED))  # type: ignore[misc]

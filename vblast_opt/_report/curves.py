@@ -44,7 +44,8 @@ class Curves:
 
 
 def trace_curves(solution: Solution, solver: str) -> Curves:
-    declaration, points = declaration_of(solution), {}
+    declaration = declaration_of(solution)
+    points: dict[float, dict[str, Merits]] = {}
     offsets = [offset for offset in _OFFSETS_DB if abs(solution.link.snr_db + offset) <= MAX_DB]
     deadline = time.monotonic() + _SECONDS_IN_ALL
     with progress_bar("Solving at other SNRs", len(offsets)) as advance:

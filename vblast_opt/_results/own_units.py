@@ -46,8 +46,8 @@ def own_variables(declaration: Declaration) -> list[cp.Variable]:
 def allocated_variable(declaration: Declaration) -> str | None:
     """A variable with an entry for each stream whose total is the objective, such as a downlink's real powers."""
     total = None if declaration.objective is None else argument_of(declaration.objective, cp.sum)
-    found = (one.name() for one in own_variables(declaration) if one is total and one.shape == (declaration.link.tx,))
-    return next(found, None)
+    per_stream = {id(one): one.name() for one in own_variables(declaration) if one.shape == (declaration.link.tx,)}
+    return per_stream.get(id(total))
 
 
 def _leaf(expression: object) -> cp.Expression | None:

@@ -41,8 +41,12 @@ class Measure(NamedTuple):
         return quantities[0]._replace(name=" or ".join(dict.fromkeys(quantity.name for quantity in quantities)))
 
     def shown(self) -> Self:
-        """Watts are shown in dBm."""
-        return self._replace(unit="dBm") if self.unit == "W" else self
+        """Watts are shown in dBm, and hertz in MHz."""
+        return self._replace(unit={"W": "dBm", "Hz": "MHz"}.get(self.unit, self.unit))
+
+    def converted(self, values: Floats) -> Floats:
+        """To the unit that is `shown`."""
+        return in_dbm(values) if self.unit == "W" else values / 1e6 if self.unit == "Hz" else values
 
     def label(self) -> str:
         """For an axis."""

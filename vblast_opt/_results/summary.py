@@ -92,7 +92,7 @@ def facts(solution: Result) -> list[tuple[str, str]]:
     parts, objective = parts_of(link), objective_quantity(declaration)
     rows = [("asked", asked(solution)), ("chosen", _chosen(solution))]
     rows += [("receiver", _receiver(solution)), ("codes", _codes(solution))]
-    if parts.units.has_budget:
+    if link.bandwidth_hz is not None:
         budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
         rows.append(("budget", f"{budget}, noise figure {link.noise_figure_db or 0:g} dB"))
     elif any(parts.gains_db):
