@@ -1,5 +1,8 @@
 """The paper's closed forms against the exact optimum: their loss in dB over size, SNR and rate.
 
+The loss is how much all of a closed form's powers must rise for it to reach the optimum's outage. The optima come
+from a sweep over a grid of SNRs and rates.
+
 `python benchmarks/closed_forms.py docs/images/closed_forms.png` draws the picture too.
 """
 
@@ -12,6 +15,7 @@ from timing import print_table
 
 import vblast_opt as vb
 from vblast_opt._crosscheck.strategies import loss_db
+from vblast_opt._declaration.declaration import declaration_of
 from vblast_opt._problem.closed_form import quiet_closed_form
 
 STRATEGIES = {"APA (9)": vb.apa, "ARA (23)": vb.ara, "APRA (34)": vb.apra}
@@ -31,7 +35,7 @@ def measure(declare, tx: int, rx: int) -> tuple[np.ndarray, np.ndarray]:
     for (row, column), log_outage in np.ndenumerate(log_outages):
         problem = declare(vb.Link(tx, rx, SNRS_DB[column]), multiplexing_gain=LOADS[row] * tx)
         try:
-            closed = quiet_closed_form(problem._declaration)
+            closed = quiet_closed_form(declaration_of(problem))
         except vb.InputError:
             continue
         losses[row, column] = loss_db(closed, SimpleNamespace(log_outage=log_outage))
@@ -41,8 +45,8 @@ def measure(declare, tx: int, rx: int) -> tuple[np.ndarray, np.ndarray]:
 def summary(losses: np.ndarray, outages: np.ndarray) -> list[str]:
     useful = losses[outages <= USEFUL_OUTAGE]
     answered = useful[np.isfinite(useful)]
-    shares = [f"{share.mean():.0%}".replace("%", " %") for share in (useful <= 0.1, useful <= 0.5, np.isinf(useful))]
-    return [str(len(useful)), f"{np.median(answered):z.3f}", f"{answered.max():.2f}", *shares]
+    parts = [f"{100 * counted.mean():.0f} %" for counted in (useful <= 0.1, useful <= 0.5, np.isinf(useful))]
+    return [str(len(useful)), f"{np.median(answered):z.3f}", f"{answered.max():.2f}", *parts]
 
 
 def draw(results: dict, path: str) -> None:

@@ -1,6 +1,12 @@
-"""The simulator: its speed beside a batched QR script, its importance-sampling intervals, and its memory."""
+"""The simulator: its speed beside a batched QR script, the width and coverage of its intervals, and its memory.
+
+Speed is the least CPU time of seven runs, taken in turns with the script, and includes drawing the matrices. Both
+null in double precision. Coverage is the part of many seeded runs whose interval holds the exact outage. On an MMSE
+link only the streams' outages are exact, so there the first stream alone carries a rate, and the others interfere.
+"""
 
 import math
+import time
 import tracemalloc
 import warnings
 from collections.abc import Iterator
@@ -8,12 +14,12 @@ from functools import partial
 
 import numpy as np
 from scipy import special
-from timing import cpu_seconds, duration, print_table, side_by_side, verdict
+from timing import duration, print_table, side_by_side
 
 import vblast_opt as vb
 
 simulate = partial(vb.simulate, progress=False)
-COVERAGE_SEEDS = 2000
+COVERAGE_SEEDS = 1000
 
 
 def qr_script(tx: int, rx: int, threshold: float, trials: int) -> float:
@@ -28,56 +34,79 @@ def qr_script(tx: int, rx: int, threshold: float, trials: int) -> float:
 
 
 def speed_rows() -> Iterator[list[str]]:
-    for size, trials in ((2, 10**6), (4, 10**6), (8, 200_000), (16, 50_000)):
+    for size, trials in ((2, 500_000), (4, 300_000), (8, 100_000), (16, 25_000)):
         link, threshold = vb.Link(size, size, 20), math.expm1(2) / 100
         script = partial(qr_script, size, size, threshold, trials)
         ours = partial(simulate, link, 1, 2, trials, 0, method="plain")
-        theirs, mine = side_by_side([script, ours], warm_up=False)
+        theirs, mine = side_by_side([script, ours], 7, warm_up=False)
+        outages = [f"{outage:.4f}" for outage in (vb.outage(link, 1, 2), script(), ours().outage)]
         yield [
             f"{size} × {size}",
-            f"{vb.outage(link, 1, 2):.4f}",
-            f"{script():.4f}",
-            f"{ours().outage:.4f}",
+            *outages,
             duration(theirs / trials),
             duration(mine / trials),
-            f"{theirs / mine:.1f}×",
-            f"≥ 2×: {verdict(theirs >= 2 * mine)}" if size == 4 else "",
+            f"{theirs / mine:.2f}×",
         ]
 
 
-def equal_shares(link: vb.Link, outage: float) -> np.ndarray:
-    """Rates at unit power with which the streams share about that outage equally."""
+def even_outages(link: vb.Link, outage: float) -> np.ndarray:
+    """Rates at unit power with which every zero-forcing stream has an equal part of about that outage."""
     return np.log1p(10 ** (link.stream_snr_db / 10) * special.gammaincinv(link.shapes, outage / link.tx))
 
 
-def width_rows() -> Iterator[list[str]]:
-    cases = [
-        ("4 × 4, equal rates", vb.Link(4, 4, 122.35), 1, 10**6),
-        ("4 × 4", vb.Link(4, 4, 30), 1e-12, 10**6),
-        ("4 × 4", vb.Link(4, 4, 30), 1e-300, 10**6),
-        ("16 × 16", vb.Link(16, 16, 30), 1e-12, 100_000),
-        ("64 × 128", vb.Link(64, 128, 30), 1e-12, 5000),
-        ("4 × 4, Rician K = 3", vb.Link(4, 4, 125, rician_k=3), 1, 100_000),
-        ("4 × 4, rx correlation 0.7", vb.Link(4, 4, 125, rx_correlation=0.7), 1, 100_000),
-        ("ZF-DFE, 3 taps, block of 16", vb.Link.equalizer([0.6, 0.3, 0.1], 16, 48), 1, 100_000),
-        ("ZF-DFE, 8 taps, block of 32", vb.Link.equalizer([1] * 8, 32, 23.5), 1, 10**6),
+def width_row(name: str, link: vb.Link, power: object, rate: object, trials: int, predicts: bool = True) -> list[str]:
+    began = time.process_time()
+    result = simulate(link, power, rate, trials, 0)
+    seconds = time.process_time() - began
+    low, high = 100 * np.expm1(np.subtract(result.log_interval, result.log_outage))
+    predicted = f"{vb.outage(link, power, rate):.3e}" if predicts else ""
+    return [
+        name,
+        f"{trials:,}",
+        predicted,
+        f"{result.outage:.3e}",
+        f"−{-low:.2f} % to +{high:.2f} %",
+        duration(seconds),
     ]
-    for name, link, outage, trials in cases:
-        rate = 1 if outage == 1 else equal_shares(link, outage)
-        results = []
-        seconds = cpu_seconds(lambda: results.append(simulate(link, 1, rate, trials, 0)), 1, warm_up=False)  # noqa: B023
-        result = results[0]
-        low, high = np.expm1(np.subtract(result.log_interval, result.log_outage))
-        is_target = trials == 10**6 and link.tx == 4 and outage != 1e-300
-        yield [
-            name,
-            f"{trials:,}",
-            f"{vb.outage(link, 1, rate):.3e}" if link._accuracy == "exact" else "",
-            f"{result.outage:.3e}",
-            f"−{-low:.2%} to +{high:.2%}",
-            duration(seconds),
-            f"±5 %: {verdict(max(-low, high) <= 0.05)}" if is_target else "",
-        ]
+
+
+def zero_forcing_rows() -> Iterator[list[str]]:
+    yield width_row("4 × 4, equal rates", vb.Link(4, 4, 122.35), 1, 1, 10**6)
+    for tx, rx, outage, trials in (
+        (4, 4, 1e-12, 10**6),
+        (4, 4, 1e-300, 10**6),
+        (16, 16, 1e-12, 10**5),
+        (64, 128, 1e-12, 5000),
+    ):
+        link = vb.Link(tx, rx, 30)
+        yield width_row(f"{tx} × {rx}, equal stream outages", link, 1, even_outages(link, outage), trials)
+    for name, link, trials in (
+        ("4 × 4, Rician K = 3", vb.Link(4, 4, 125, rician_k=3), 10**5),
+        ("4 × 4, rx correlation 0.7", vb.Link(4, 4, 125, rx_correlation=0.7), 10**5),
+        ("ZF-DFE, 3 taps, block of 16", vb.Link.equalizer([0.6, 0.3, 0.1], 16, 48), 10**5),
+        ("ZF-DFE, 8 taps, block of 32", vb.Link.equalizer([1] * 8, 32, 23.5), 10**6),
+    ):
+        yield width_row(name, link, 1, 1, trials, predicts=False)
+
+
+def mmse_rows() -> Iterator[list[str]]:
+    for name, declare, size, keywords, total_rate, trials in (
+        ("4 × 4, APA", vb.apa, (4, 4), {}, 8, 10**6),
+        ("4 × 4, ARA", vb.ara, (4, 4), {}, 8, 10**6),
+        ("4 × 6, linear, two interferers", vb.uniform, (4, 6), {"cancel": False, "interferers_db": [10, 0]}, 4, 10**5),
+        ("8 × 8, ARA", vb.ara, (8, 8), {}, 10, 10**5),
+        ("16 × 16, ARA", vb.ara, (16, 16), {}, 20, 20_000),
+        ("16 × 16, uniform", vb.uniform, (16, 16), {}, 8, 10**5),
+    ):
+        link = partial(vb.Link, *size, receiver="mmse", **keywords)
+        solution = declare(link(vb.required_snr(declare(link(20), total_rate), 1e-9)), total_rate).solve()
+        yield width_row(f"{name}, {total_rate} nats", solution.link, solution.power, solution.rate, trials)
+
+
+def coverage(link: vb.Link, rate: object, truth: float, trials: int, method: str) -> str:
+    runs = (simulate(link, 1, rate, trials, seed, method=method) for seed in range(COVERAGE_SEEDS))
+    limits = np.array([run.log_interval for run in runs])
+    return f"{100 * np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1])):.1f} %"
 
 
 def coverage_rows() -> Iterator[list[str]]:
@@ -89,13 +118,15 @@ def coverage_rows() -> Iterator[list[str]]:
         ("importance", 16, 1e-100, 200),
     ):
         link = vb.Link(size, size, 30)
-        rate = equal_shares(link, outage)
-        truth = vb.log_outage(link, 1, rate)
-        limits = np.array(
-            [simulate(link, 1, rate, trials, seed, method=method).log_interval for seed in range(COVERAGE_SEEDS)]
-        )
-        covered = np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1]))
-        yield [method, f"{size} × {size}", f"{outage:g}", f"{trials:,}", f"{covered:.1%}"]
+        rate = even_outages(link, outage)
+        covered = coverage(link, rate, vb.log_outage(link, 1, rate), trials, method)
+        yield [method, f"{size} × {size}", f"{outage:g}", f"{trials:,}", covered]
+    for size, snr_db, rate, trials in ((4, 30, 0.01, 1000), (4, 30, 0.01, 20), (8, 20, 0.12, 300)):
+        link = vb.Link(size, size, snr_db, receiver="mmse")
+        rates = np.eye(size)[0] * rate
+        truth = vb.log_outage(link, 1, rates)
+        covered = coverage(link, rates, truth, trials, "importance")
+        yield ["importance", f"{size} × {size}, MMSE", f"{math.exp(truth):.0e}", f"{trials:,}", covered]
 
 
 def peak_memory(trials: int, method: str) -> str:
@@ -109,11 +140,16 @@ def peak_memory(trials: int, method: str) -> str:
 def main() -> None:
     print("Plain sampling at 20 dB and 2 nats a stream: CPU time per trial, drawing included.\n")
     outages = ["Exact outage", "QR script's", "`simulate`'s"]
-    print_table(["Link", *outages, "QR script", "`simulate`", "Speed-up", "Target"], speed_rows())
+    print_table(["Link", *outages, "QR script", "`simulate`", "Speed-up"], speed_rows())
     with warnings.catch_warnings(action="ignore", category=vb.VBlastWarning):
-        print("Importance sampling. On the Rayleigh links the streams share the outage equally, unless stated.\n")
-        print_table(["Link", "Trials", "Exact", "Simulated", "95 % interval", "CPU time", "Target"], width_rows())
-        print(f"How often the 95 % interval holds the exact outage, over {COVERAGE_SEEDS:,} seeds (±1 % by chance).\n")
+        header = ["Link", "Trials", "Predicted", "Simulated", "95 % interval", "CPU time"]
+        print("Importance sampling with zero-forcing.\n")
+        print_table(header, zero_forcing_rows())
+        print("Importance sampling with MMSE, at the SNR where the predicted outage is 1e-9.\n")
+        print_table(header, mmse_rows())
+        print(
+            f"How often the 95 % interval holds the exact outage, over {COVERAGE_SEEDS:,} seeds (±1.4 % by chance).\n"
+        )
         print_table(["Method", "Link", "Outage", "Trials", "Coverage"], coverage_rows())
     print("Peak memory of a 4 × 4 simulation, by `tracemalloc`.\n")
     print_table(

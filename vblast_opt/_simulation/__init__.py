@@ -1,1 +1,1 @@
-"""The channel simulator. It draws matrices and nulls them, and knows nothing of the gains' distributions or the solvers."""
+"""The channel simulator. It draws matrices and filters them, and knows nothing of the outage models or the solvers."""

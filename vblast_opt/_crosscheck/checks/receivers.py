@@ -119,8 +119,9 @@ def two_users_on_one_antenna(routes: Routes) -> Iterator[Finding]:
 
 @shared.rests_on("mmse-outage")
 def interference_limited_links(routes: Routes) -> Iterator[Finding]:
-    product = sp.prod(1 / (1 + (sp.exp(R) - 1) * beta / alpha) for beta in _BETAS)
-    noiseless = symbolic(_FORMULA, n=1, beta=sp.Tuple(*_BETAS)).subs(gamma_0, sp.oo)
+    sinr = sp.Symbol("z", positive=True)
+    product = sp.prod(1 / (1 + sinr * beta / alpha) for beta in _BETAS)
+    noiseless = symbolic(_FORMULA, n=1, R=sp.log(1 + sinr), beta=sp.Tuple(*_BETAS)).subs(gamma_0, sp.oo)
     yield proven("three interferers and no noise", noiseless, 1 - product)
     link, power, rate = Link(3, 1, 150, receiver="mmse", cancel=False), np.array([0.5, 1, 1.5]), np.full(3, 0.05)
     ratios = np.expm1(rate)[:, None] * power / power[:, None] * (1 - np.eye(3))
