@@ -1,5 +1,6 @@
 """Ordinary cvxpy, ordinary slips, and moving a declaration to another link."""
 
+import re
 import warnings
 
 import cvxpy as cp
@@ -92,7 +93,23 @@ def test_a_comparison_that_broadcasts_both_sides_is_warned_of():
 def test_what_the_rules_cannot_see_gets_its_usual_rewrite(constraint, advice):
     with pytest.raises(vb.InputError, match=f"cannot be shown convex as written.*{advice}") as caught:
         apa(constraint)
-    assert "Promote" not in str(caught.value)
+    assert not re.search("Promote|Approx|None, False", str(caught.value))
+
+
+def test_an_outage_bound_of_one_after_rounding_is_no_bound():
+    assert apa(lambda p: 0.3 * p.stream_outage + 0.1 <= 0.4).solve().outage == pytest.approx(apa().solve().outage)
+
+
+def test_a_solver_that_is_not_installed_is_called_so():
+    absent = next(name for name in (cp.MOSEK, cp.GUROBI, cp.XPRESS, cp.COPT) if name not in cp.installed_solvers())
+    with pytest.raises(vb.InputError, match=f"{absent} is not installed.*CLARABEL"):
+        apa().solve(absent.lower())
+
+
+def test_a_rate_in_bits_per_second_is_told_the_unit():
+    link = vb.Link.from_budget(2, 2, power_dbm=23, path_loss_db=100, bandwidth_hz=20e6)
+    with pytest.raises(vb.InputError, match=r"total_rate.*in Mbit/s"):
+        vb.apa(link, 100e6)
 
 
 def test_a_hopeless_rate_is_told_what_the_link_can_carry():

@@ -136,9 +136,10 @@ def test_uniform_on_a_table_is_the_lowest_mcs_that_gives_the_rate():
 
 
 @pytest.mark.parametrize(("start", "target"), [(20, 1e-3), (-60, 1e-40), (150, 0.5)])
-def test_the_snr_that_one_stream_needs(start, target):
-    snr_db = vb.required_snr(vb.uniform(vb.Link(1, 1, start), 2), target)
-    assert snr_db == pytest.approx(10 * math.log10(math.expm1(2) / -math.log1p(-target)), abs=1e-6)
+@pytest.mark.parametrize("rate", [2, 75])
+def test_the_snr_that_one_stream_needs(start, target, rate):
+    snr_db = vb.required_snr(vb.uniform(vb.Link(1, 1, start), rate), target)
+    assert snr_db == pytest.approx(10 * math.log10(math.expm1(rate) / -math.log1p(-target)), abs=1e-6)
 
 
 def test_the_required_snr_of_a_variant_on_a_budget():
@@ -170,6 +171,25 @@ def test_a_target_below_the_floor_gives_the_floor():
         with pytest.raises(vb.InfeasibleError, match=f"{floor:.6g}") as caught:
             attempt()
         assert caught.value.limit == pytest.approx(floor, rel=1e-6)
+
+
+def test_a_floor_on_a_rate_table_is_that_of_its_best_choice():
+    problem = vb.min_power(vb.Link(1, 2, 20, csi_error=0.01), 2, 1e-6, joint=True).restrict_rates([1, 2.5, 3])
+    with pytest.raises(vb.InfeasibleError, match="estimation error leaves an outage floor") as caught:
+        problem.solve()
+    assert caught.value.limit == pytest.approx(special.gammainc(2, math.expm1(2.5) * 0.01 / 0.99), rel=1e-6)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize(("options", "table"), [({}, [1, 2]), ({"codeword_length": 100}, None)])
+def test_the_throughput_is_zero_where_nothing_can_be_sent(options, table, joint):
+    problem = vb.max_throughput(vb.Link(2, 2, -10, **options), joint, max_outage=1e-9)
+    solution = (problem.restrict_rates(table) if table else problem).solve()
+    assert (solution.objective, solution.throughput, solution.outage) == (0, 0, 0)
+    assert "greatest throughput" in str(solution)
+    with pytest.raises(vb.InfeasibleError) as caught:
+        problem.subject_to(control=problem.rate[0] >= 1).solve()
+    assert "control" in caught.value.conflict
 
 
 def test_a_floor_that_is_not_proven_says_so():

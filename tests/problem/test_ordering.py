@@ -105,17 +105,33 @@ def test_orders_are_told_apart_where_the_outage_underflows():
 
 
 def test_an_order_that_could_not_be_solved_voids_the_proof(monkeypatch):
-    solve = ordering.solve
+    solve = ordering.find_result
 
     def failing(declaration, *arguments):
         if declaration.link.order == (2, 1, 0):
             raise vb.SolverError("no step")
         return solve(declaration, *arguments)
 
-    monkeypatch.setattr(ordering, "solve", failing)
+    monkeypatch.setattr(ordering, "find_result", failing)
     found = vb.best_order(vb.apa(vb.Link(3, 3, 20, gains_db=GAINS), 3))
     assert (found.status, found.gap) == ("locally_optimal", np.inf)
     assert "1 of the orders could not be solved" in found.notes[1]
+
+
+def test_with_no_feasible_order_the_limit_is_that_of_the_nearest():
+    def capped(order=None):
+        problem = vb.min_power(vb.Link(3, 3, 20, gains_db=[-8, 0, 4], order=order), 3, 1e-6)
+        return problem.subject_to(amplifier=problem.power <= 1)
+
+    least = min(vb.outage(capped(order).link, 1, 1) for order in itertools.permutations(range(3)))
+    with pytest.raises(vb.InfeasibleError, match="no decoding order meets") as caught:
+        vb.best_order(capped())
+    assert caught.value.limit == pytest.approx(least, rel=1e-9)
+
+
+def test_an_infeasibility_that_is_not_proven_in_every_order_says_so():
+    with pytest.raises(vb.InfeasibleError, match="not proven that none does"):
+        vb.best_order(vb.min_power(vb.Link(2, 2, 20, csi_error=0.01, codeword_length=100), 4, 1e-4))
 
 
 def test_no_feasible_order_is_an_error_that_names_the_conflict():

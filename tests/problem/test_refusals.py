@@ -210,5 +210,6 @@ def test_an_endless_gain_too_small_for_the_solver_is_not_called_optimal():
 
 def test_unlimited_power_on_one_stream_has_no_optimum():
     problem = vb.Problem(LINK, rate=1.0)
-    with pytest.raises(vb.UnboundedError, match="stream 3"):
+    with pytest.raises(vb.UnboundedError, match="stream 3") as caught:
         problem.minimize(problem.outage).subject_to(some=problem.power[:3] <= 1).solve()
+    assert caught.type is vb.UnboundedError

@@ -15,10 +15,9 @@ from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, mention
 from .._solvers.conic.structure import Structure
 from .._solvers.program.cones import ConeProgram, Indices
 from .._validation import Floats
-from .declaration import Declaration
+from .declaration import CONSTANT_ROUNDING, Declaration
 
 POWER_SIGN, RATE_SIGN = "power >= 0", "rate >= 0"
-_ROUNDING = 1e-13  # within this, two constant sides are equal: an even split of a budget adds up to the budget
 
 
 class Convex:
@@ -163,4 +162,4 @@ def _constant_slack(constraint: cp.Constraint) -> Any:
     left, right = (dense(side.value) if side.is_constant() else None for side in sides(constraint))
     if left is None or right is None:
         return (0.0 if right is None else right) - (0.0 if left is None else left)
-    return np.where(np.isclose(left, right, rtol=_ROUNDING, atol=0), 0.0, right - left)
+    return np.where(np.isclose(left, right, rtol=CONSTANT_ROUNDING, atol=0), 0.0, right - left)

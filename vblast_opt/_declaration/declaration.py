@@ -19,6 +19,8 @@ from .._solvers.conic.expressions import ConcaveVariable, mentions, nodes, priva
 from .._validation import Floats
 from .rate_table import RateTable
 
+CONSTANT_ROUNDING = 1e-13
+"""Within this, two of the user's constants are equal: an even split of a budget adds up to the budget."""
 _OWNED = "belongs_to_a_problem"
 
 

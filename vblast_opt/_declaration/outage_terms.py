@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._solvers.conic.expressions import INEQUALITY, argument_of, dense, holding, sides
 from .._solvers.program.cones import Indices
 from .._validation import Floats
-from .declaration import Declaration
+from .declaration import CONSTANT_ROUNDING, Declaration
 
 _RULE = (
     "outage and stream_outage can only be minimised on their own, or bounded above by a constant, as in "
@@ -79,7 +79,7 @@ def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -
     zeros = np.zeros(term.factors.shape if term.worst else constraint.shape, np.intp)
     factors, shifts, limits = ((part + zeros).ravel() for part in (term.factors, term.shifts, limits))
     probabilities = (limits - shifts) / factors
-    kept = np.flatnonzero((probabilities != 1) & (probabilities != np.inf))
+    kept = np.flatnonzero(~(np.abs(probabilities - 1) <= CONSTANT_ROUNDING) & (probabilities != np.inf))
     for value in probabilities[kept].tolist():
         if not 0 < value < 1:
             raise InputError(f"{owner} must bound the outage by a probability above 0 and at most 1, not {value:g}")

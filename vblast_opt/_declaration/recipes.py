@@ -19,18 +19,16 @@ from .declaration import Declaration, Recipe, fixed_quantity
 
 def checked_recipe(link: Link, given: Recipe) -> Recipe:
     """From a standard problem's arguments as the user gave them."""
-    total_rate, gain, max_outage, total_power = (
-        given.total_rate,
-        given.multiplexing_gain,
-        given.max_outage,
-        given.total_power,
-    )
+    total_rate, gain = given.total_rate, given.multiplexing_gain
+    max_outage, total_power = given.max_outage, given.total_power
     if not given.name.startswith("max_") and (total_rate is None) == (gain is None):
         raise InputError(f"give total_rate or multiplexing_gain{'' if total_rate is None else ', not both'}")
     if max_outage is None and given.name in ("min_power", "max_rate"):
         raise InputError("give max_outage, a probability such as 1e-6")
     if _is_number("total_rate", total_rate):
-        total_rate = validation.real("total_rate", total_rate, 0, MAX_NATS / parts_of(link).units.nats_per_rate)
+        total_rate, units = validation.real("total_rate", total_rate, 0), parts_of(link).units
+        if total_rate > (most := MAX_NATS / units.nats_per_rate):
+            raise InputError(f"total_rate must be at most {most:g}, but is {total_rate:g}: it is in {units.rate_unit}")
     if _is_number("max_outage", max_outage):
         max_outage = validation.probability("max_outage", max_outage)
     if _is_number("total_power", total_power) and not (total_power := validation.real("total_power", total_power, 0)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._solvers.conic import expressions
+from .._solvers.conic.atoms import attributes_of
 from .._solvers.conic.expressions import EQUALITY, is_comparison, mentions, sides
 from .._warnings import warn
 from .declaration import Declaration
@@ -79,7 +80,7 @@ def _check_nodes(declaration: Declaration, owner: str, item: Any) -> None:
         if isinstance(node, cp.Variable):
             if declaration.is_foreign(node):
                 raise InputError(f"{owner} uses the {node.name()} of another problem")
-            if node.attributes["integer"] or node.attributes["boolean"]:
+            if {"integer", "boolean"}.intersection(attributes_of(node)):
                 raise InputError(
                     f"{owner} is not convex: {node.name()} is an integer variable; for a rate table use restrict_rates"
                 )

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -24,8 +24,8 @@ from .._notes import Note, Status, Topic
 from .._progress import progress_bar
 from .._results import channel_check
 from .._results.result import Result
-from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
-from .._solvers.task import OPTIMAL_GAP
+from .._results.solving import TIME_LIMIT, Memory, checked_effort, find_result, solve
+from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._warnings import held_warnings
 from .problem import Problem, Solution, solution_from
 
@@ -43,7 +43,7 @@ class _Candidate(NamedTuple):
     least_cost: float = math.inf
     """A proven lower bound."""
     log_outage: float = 0.0
-    error: InfeasibleError | SolverError | None = None
+    error: Infeasible | SolverError | None = None
 
     def beats(self, other: "_Candidate") -> bool:
         if self.cost == other.cost == 0:  # outages that underflow
@@ -51,6 +51,7 @@ class _Candidate(NamedTuple):
         return self.cost + _TIE * abs(self.cost) < other.cost
 
 
+@validation.checks_keywords
 def best_order(
     problem: Problem,
     *,
@@ -77,7 +78,7 @@ def best_order(
 
     Raises:
         InputError: If the link has no decoding order to choose.
-        InfeasibleError: If no order that was tried meets the constraints.
+        InfeasibleError: If no order that was tried meets the constraints. Its `limit` is that of the nearest order.
         SolverError: If no order could be solved.
 
     Examples:
@@ -107,7 +108,7 @@ def best_order(
             search.climb()
         search.settle()
     if search.best.error is not None:
-        raise _failure(search, exact)
+        _refuse(search, exact)
     return solution_from(_labelled(search.solve(search.best.order, gap), search, exact))
 
 
@@ -124,10 +125,12 @@ class _Search:
         self.candidates: dict[Hashable, _Candidate] = {}
         self.best = self._candidate(self._link.order or tuple(range(self._link.tx)))
 
-    def solve(self, order: Order, gap: float | None) -> Result:
+    def solve(self, order: Order, gap: float | None, explains: bool = True) -> Result:
         self._memory.point = None  # another order's optimum is a poor start
         declaration = replace(self._declaration, link=changed(self._link, order=order))
-        return solve(declaration, self._solver, checked_effort(gap, self._seconds), self._memory)
+        return (solve if explains else find_result)(
+            declaration, self._solver, checked_effort(gap, self._seconds), self._memory
+        )
 
     def try_all(self) -> None:
         for order in itertools.permutations(range(self._link.tx)):
@@ -173,8 +176,8 @@ class _Search:
 
     def _solved(self, order: Order, gap: float | None) -> _Candidate:
         try:
-            solution = self.solve(order, gap)
-        except InfeasibleError as error:
+            solution = self.solve(order, gap, explains=False)
+        except Infeasible as error:
             return _Candidate(order, error=error.with_traceback(None))
         except SolverError as error:
             return _Candidate(order, least_cost=-math.inf, error=error.with_traceback(None))
@@ -203,14 +206,25 @@ def _relative_gap(cost: float, least_cost: float) -> float:
     return (cost - least_cost) / min(abs(cost), abs(least_cost)) if same_sign else math.inf
 
 
-def _failure(search: _Search, exact: bool) -> InfeasibleError | SolverError:
-    unsolved = [candidate for candidate in search.candidates.values() if isinstance(candidate.error, SolverError)]
-    candidate = unsolved[0] if unsolved else search.best
-    example = f"In the order {_spelled(candidate.order)}: {candidate.error}"
-    if unsolved or not isinstance(candidate.error, InfeasibleError):
-        return SolverError(f"no decoding order could be solved. {example}")
-    searched = "no decoding order" if exact else "no decoding order that the heuristic search tried"
-    return InfeasibleError(f"{searched} meets the constraints. {example}", candidate.error.conflict)
+def _refuse(search: _Search, exact: bool) -> NoReturn:
+    """Say why no order has an answer, by the one that comes nearest to the outage bounds."""
+    failures = {}
+    for order, *_, error in search.candidates.values():
+        if not isinstance(error, Infeasible):
+            raise SolverError(f"no decoding order could be solved. In the order {_spelled(order)}: {error}")
+        failures[order] = error
+    excess = {order: failure.closest.value for order, failure in failures.items() if failure.closest is not None}
+    nearest = min(excess, key=excess.__getitem__, default=search.best.order)
+    try:
+        search.solve(nearest, OPTIMAL_GAP)
+    except InfeasibleError as error:
+        if exact and all(failure.proven for failure in failures.values()):
+            finding = "no decoding order meets the constraints"
+        else:
+            finding = "no decoding order was found that meets the constraints, but it is not proven that none does"
+        example = f"In the {'nearest ' * bool(excess)}order, {_spelled(nearest)}: {error}"
+        raise InfeasibleError(f"{finding}. {example}", error.conflict, error.limit if excess else None) from None
+    raise SolverError(f"the order {_spelled(nearest)} failed in the search, but not by itself: raise time_limit")
 
 
 def _labelled(solution: Result, search: _Search, exact: bool) -> Result:

@@ -1,10 +1,11 @@
-"""A problem and its solution. Each leads to the other, so they share a module."""
+"""Declaring and solving a problem. A solution leads back to its problem, so its class is here too."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import cvxpy as cp
+from numpy.typing import ArrayLike
 
 from .. import _validation as validation
 from .._declaration import terms
@@ -12,22 +13,20 @@ from .._declaration.compiled import POWER_SIGN, RATE_SIGN
 from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.rate_table import RateTable
 from .._errors import InputError
-from .._link.channels.measured import Measured
 from .._link.link import Link, checked_link
 from .._link.parts import parts_of
 from .._outage.choice import MODELS
-from .._results import rendering
 from .._results.result import Result
 from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
-from .._solvers.conic.expressions import is_comparison, shown
+from .._solvers.conic.expressions import is_repeat, shown
 from .._solvers.task import OPTIMAL_GAP
-from .._text import probability_text
 from .convex_model import convex_model
+from .presented import Presented
 
 if TYPE_CHECKING:  # loaded on first use, since it needs SymPy
     from .closed_form import ClosedForm
 
-_MOST_TRIALS = 10**8  # `simulate` has workers and a progress bar for more
+Fixed: TypeAlias = ArrayLike | cp.Expression | None
 
 
 class Problem:
@@ -54,7 +53,7 @@ class Problem:
     """
 
     @validation.checks_keywords
-    def __init__(self, link: Link, *, power: Any = None, rate: Any = None, model: str = "exact") -> None:
+    def __init__(self, link: Link, *, power: Fixed = None, rate: Fixed = None, model: str = "exact") -> None:
         self._declaration = Declaration.blank(
             checked_link(link), validation.one_of("model", model, MODELS), power, rate
         )
@@ -184,8 +183,7 @@ class Problem:
             if name in joined or name in (POWER_SIGN, RATE_SIGN):
                 raise InputError(f"the problem already has a constraint named {name!r}: choose another name")
             terms.check_constraint(self._declaration, name, constraint)
-            # cvxpy merges a cone that is given twice, and would lose the second name.
-            if not is_comparison(constraint) and any(constraint.id == other.id for other in joined.values()):
+            if is_repeat(constraint, joined.values()):
                 raise InputError(f"constraint {name!r} is already in the problem under another name")
             joined[name] = constraint
         self._declaration = replace(self._declaration, constraints=joined)
@@ -308,7 +306,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution(Result):
+class Solution(Presented):
     """An allocation, what it achieves, and how far it is proven. Printing it gives a table.
 
     Powers, rates and multipliers are in the link's units. Nothing in it can be changed.
@@ -324,94 +322,6 @@ class Solution(Result):
     def problem(self) -> Problem:
         """The problem that was solved, to extend or solve again. It shares its Parameters with the original."""
         return problem_from(declaration_of(self))
-
-    def with_simulation(self, trials: int = 100_000, seed: int = 0) -> Self:
-        """This solution with a simulated system outage beside its own, in `counted_outage` and in the printed table.
-
-        The simulator draws the channels and computes the receiver itself. So it shows what it costs to take the
-        streams of an MMSE or a linear receiver as independent. `simulate` gives more detail and more choices.
-
-        Args:
-            trials: The number of channels to draw. A measured link's own are used instead.
-            seed: Fixes the draws.
-
-        Returns:
-            A copy with `counted_outage` and `counted_interval` filled in.
-
-        Raises:
-            InputError: If `trials` or `seed` is not a whole number in range.
-
-        Examples:
-            >>> from vblast_opt import apa
-            >>> solution = apa(Link(tx=2, rx=2, snr_db=20, receiver="mmse", cancel=False), total_rate=5).solve()
-            >>> solution.with_simulation().counted_outage < solution.outage
-            True
-        """
-        from .._simulation.run import quick_simulation  # slow to import
-
-        trials, seed = validation.whole("trials", trials, 1, _MOST_TRIALS), validation.whole("seed", seed, 0)
-        count = None if isinstance(self.link.channel, Measured) else trials
-        found = quick_simulation(self.link, self.power, self.rate, count, curves=declaration_of(self).curves, seed=seed)
-        return replace(self, counted_outage=found.outage, counted_interval=found.interval)
-
-    def to_text(self, columns: Iterable[str] | None = None) -> str:
-        """The printed table, with a choice of columns.
-
-        Args:
-            columns: Names such as "power", "rate", "outage" and "multipliers", or of your own variables. None gives
-                the usual ones.
-
-        Returns:
-            The text that `print` shows.
-
-        Raises:
-            InputError: If a name is unknown. The message lists the known ones.
-
-        Examples:
-            >>> from vblast_opt import apa
-            >>> "δ" in apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().to_text(["power", "rate"])
-            False
-        """
-        return rendering.as_text(self, columns)
-
-    def to_latex(
-        self,
-        *,
-        caption: str | None = None,
-        label: str = "tab:allocation",
-        columns: Iterable[str] | None = None,
-        digits: int = 3,
-    ) -> str:
-        r"""The allocation as a LaTeX `table`, which needs no package.
-
-        Args:
-            caption: Plain text. By default it says what was solved, and the outage.
-            label: The key for `\ref`.
-            columns: As for `to_text`.
-            digits: The number of significant digits.
-
-        Returns:
-            The table's source.
-
-        Raises:
-            InputError: If a column is unknown, or the label or the digits are not valid.
-
-        Examples:
-            >>> from vblast_opt import apa
-            >>> print(apa(Link(tx=2, rx=2, snr_db=20), total_rate=2).solve().to_latex().splitlines()[0])
-            \begin{table}
-        """
-        return rendering.as_latex(self, caption=caption, label=label, columns=columns, digits=digits)
-
-    def __str__(self) -> str:
-        return self.to_text()
-
-    def __repr__(self) -> str:
-        outage = probability_text(self.log_outage, digits=7)
-        return f"<Solution: {self.status}, objective {self.objective:.7g}, outage {outage}>"
-
-    def _repr_html_(self) -> str:
-        return rendering.as_html(self)
 
 
 def solution_from(result: Result) -> Solution:

@@ -1,7 +1,6 @@
 """The SNR at which a problem's least outage meets a target."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from .._link.refitting import first_link, follows_answer
 from .._link.units import MAX_DB, NEPERS_PER_DB
 from .._results.channel_check import suspended
 from .._results.result import Result
-from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
+from .._results.solving import TIME_LIMIT, Memory, checked_effort, find_result, solve
 from .._roots import increasing_root
-from .._solvers.task import OPTIMAL_GAP
+from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._validation import Floats
 from .._warnings import held_warnings, warn
 from .problem import Problem, Solution, solution_from
@@ -71,8 +70,8 @@ def solution_at_required_snr(
     max_outage: float,
     *,
     solver: str = "CLARABEL",
-    gap: Any = OPTIMAL_GAP,
-    time_limit: Any = TIME_LIMIT,
+    gap: float | None = OPTIMAL_GAP,
+    time_limit: float | None = TIME_LIMIT,
 ) -> Solution:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
@@ -89,7 +88,9 @@ def solution_at_required_snr(
 
 
 class _SnrSearch:
-    def __init__(self, declaration: Declaration, target: float, solver: str, gap: Any, seconds: Any) -> None:
+    def __init__(
+        self, declaration: Declaration, target: float, solver: str, gap: float | None, seconds: float | None
+    ) -> None:
         declaration.require_parameter_values()
         self._declaration, self._target, self._solver, self._limits = declaration, target, solver, (gap, seconds)
         self._streams = read_objective(declaration, declaration.sense, declaration.objective).streams
@@ -100,18 +101,19 @@ class _SnrSearch:
         self.margins: dict[float, float] = {}
         """ln(target / outage) at each SNR that was tried; −∞ where the constraints fail."""
 
-    def solve(self, snr_db: float) -> Result:
+    def solve(self, snr_db: float, explains: bool = True) -> Result:
         declaration = on_link(self._declaration, changed(self._link, snr_db=snr_db))
-        return solve(declaration, self._solver, checked_effort(*self._limits), self._memory)
+        return (solve if explains else find_result)(
+            declaration, self._solver, checked_effort(*self._limits), self._memory
+        )
 
     def margin(self, point: Floats) -> tuple[Floats, Floats]:
         """With the slope of the secant from the last SNR. The first is that of a diversity order of 1."""
         snr_db, before = float(np.clip(point, -MAX_DB, MAX_DB)), dict(self.margins)
+        is_last_hope = snr_db > _HOPELESS_DB and max(before.values(), default=-math.inf) < 0
         try:
-            margin = math.log(self._target) - self._log_outage(self.solve(snr_db))
-        except InfeasibleError:
-            if snr_db > _HOPELESS_DB and max(before.values(), default=-math.inf) < 0:
-                raise
+            margin = math.log(self._target) - self._log_outage(self.solve(snr_db, explains=is_last_hope))
+        except Infeasible:
             margin = -math.inf
         self.margins[snr_db] = margin
         if max(self.margins.values()) < -_SETTLED:
@@ -135,11 +137,12 @@ class _SnrSearch:
     def _refuse_floor(self, snr_db: float, before: dict[float, float]) -> None:
         margin = self.margins[snr_db]
         lower = [found for tried, found in before.items() if tried <= snr_db - _FLOOR_DB and found > -math.inf]
-        is_near_one = margin < math.log(self._target) + _FLOOR_FALL and snr_db < _HOPELESS_DB
+        is_near_one = margin < math.log(self._target) + _FLOOR_FALL
         if (lower and margin < max(lower) + _FLOOR_FALL and not is_near_one) or snr_db >= MAX_DB:
             floor = self._target * math.exp(-max(self.margins.values()))
             raise InfeasibleError(
-                f"infeasible: no SNR brings the outage down to {self._target:g}; the least found is {floor:.6g}"
+                f"infeasible: no SNR{f' up to {MAX_DB:g} dB' * (snr_db >= MAX_DB)} brings the outage down to"
+                f" {self._target:g}; the least found is {floor:.6g}"
                 + ("" if self._memory.is_proven else ", and it is not proven that no allocation does better"),
                 ("max_outage",),
                 floor,

@@ -1,6 +1,8 @@
 """The standard problems: the paper's five, the uniform baseline, and the greatest throughput."""
 
-from typing import Any
+from typing import TypeAlias
+
+import cvxpy as cp
 
 from .. import _validation as validation
 from .._declaration.declaration import Recipe
@@ -9,10 +11,17 @@ from .._link.link import Link, checked_link
 from .._outage.choice import MODELS
 from .problem import Problem, problem_from
 
+Value: TypeAlias = float | cp.Expression | None
+
 
 @validation.checks_keywords
 def uniform(
-    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+    link: Link,
+    total_rate: Value = None,
+    model: str = "exact",
+    *,
+    multiplexing_gain: Value = None,
+    total_power: Value = None,
 ) -> Problem:
     r"""The baseline: the same power and the same rate on every stream.
 
@@ -42,7 +51,12 @@ def uniform(
 
 @validation.checks_keywords
 def apa(
-    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+    link: Link,
+    total_rate: Value = None,
+    model: str = "exact",
+    *,
+    multiplexing_gain: Value = None,
+    total_power: Value = None,
 ) -> Problem:
     r"""Average power allocation (APA): the powers of least outage, with the total rate split evenly.
 
@@ -72,7 +86,12 @@ def apa(
 
 @validation.checks_keywords
 def ara(
-    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+    link: Link,
+    total_rate: Value = None,
+    model: str = "exact",
+    *,
+    multiplexing_gain: Value = None,
+    total_power: Value = None,
 ) -> Problem:
     r"""Average rate allocation (ARA): the rates of least outage, with the power split evenly.
 
@@ -102,7 +121,12 @@ def ara(
 
 @validation.checks_keywords
 def apra(
-    link: Link, total_rate: Any = None, model: str = "exact", *, multiplexing_gain: Any = None, total_power: Any = None
+    link: Link,
+    total_rate: Value = None,
+    model: str = "exact",
+    *,
+    multiplexing_gain: Value = None,
+    total_power: Value = None,
 ) -> Problem:
     r"""Average power and rate allocation (APRA): the least outage over both.
 
@@ -134,12 +158,12 @@ def apra(
 @validation.checks_keywords
 def min_power(
     link: Link,
-    total_rate: Any = None,
-    max_outage: Any = None,
+    total_rate: Value = None,
+    max_outage: Value = None,
     joint: bool = False,
     model: str = "exact",
     *,
-    multiplexing_gain: Any = None,
+    multiplexing_gain: Value = None,
 ) -> Problem:
     r"""The least total power that carries a total rate within an outage bound.
 
@@ -169,7 +193,7 @@ def min_power(
 
 @validation.checks_keywords
 def max_rate(
-    link: Link, max_outage: Any = None, joint: bool = False, model: str = "exact", *, total_power: Any = None
+    link: Link, max_outage: Value = None, joint: bool = False, model: str = "exact", *, total_power: Value = None
 ) -> Problem:
     r"""The greatest total rate within an outage bound.
 
@@ -198,7 +222,7 @@ def max_rate(
 
 @validation.checks_keywords
 def max_throughput(
-    link: Link, joint: bool = False, max_outage: Any = None, model: str = "exact", *, total_power: Any = None
+    link: Link, joint: bool = False, max_outage: Value = None, model: str = "exact", *, total_power: Value = None
 ) -> Problem:
     r"""The greatest throughput, $(1 - P_\text{out}) \sum_i R_i$: the usual aim of link adaptation.
 

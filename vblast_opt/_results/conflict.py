@@ -16,10 +16,11 @@ from .._link.parts import parts_of
 from .._outage.logarithms import saturating_exp
 from .._solvers.conic.expressions import INEQUALITY, sides
 from .._solvers.search import Effort, feasible_point
-from .._solvers.task import MAX_POWER, OPTIMAL_GAP, Infeasible, Unattained
+from .._solvers.task import MAX_POWER, OPTIMAL_GAP, Infeasible, OutageRows, Unattained
 
 _SECONDS = (1.0, 10.0)  # the least and the most that an explanation gets, whatever the time limit
 _MAX_SUBSETS = 64
+_NOISELESS_DB = 150.0  # an SNR at which the outage is its floor to the digits that are shown
 _UNPROVEN = "This is not proven: the search was local, so an allocation that it missed may meet the constraints."
 
 
@@ -29,6 +30,7 @@ class _Limit(NamedTuple):
     is_floor: bool = False
 
 
+@np.errstate(all="ignore")  # as in `Translation.optimize`
 def explain(translation: Translation, failure: Infeasible, deadline: float) -> InfeasibleError:
     now = time.monotonic()
     inquiry = _Inquiry(translation, Effort(deadline=float(np.clip(deadline, now + _SECONDS[0], now + _SECONDS[1]))))
@@ -121,8 +123,9 @@ class _Inquiry:
             rows = replace(rows, log_bounds=np.append(rows.log_bounds[~rows.minimized], own))
         try:
             task, outcome, *_ = translation.optimize(self._effort, task=replace(translation.task, rows=rows))
-        except Unattained as endless:
-            floor = float(saturating_exp(scale.log_outage(endless.limit + rows.log_bounds[rows.minimized].min())))
+        except UnboundedError as endless:
+            limit = endless.limit if isinstance(endless, Unattained) else self._loudest(translation, rows)
+            floor = float(saturating_exp(scale.log_outage(limit + rows.log_bounds[rows.minimized].min())))
             if floor <= probabilities.min():
                 return None
             if (translation.task.box.max_power < MAX_POWER).any():
@@ -142,6 +145,14 @@ class _Inquiry:
         else:
             words = f"the least outage that {name!r} can reach is {least:.6g}"
         return _Limit(words, least)
+
+    def _loudest(self, translation: Translation, rows: OutageRows) -> float:
+        """The optimum where noise no longer counts. On a rate table each choice has a limit of its own."""
+        declaration = translation.declaration
+        most = translation.units.power_per_alpha * 10 ** ((_NOISELESS_DB - declaration.link.snr_db) / 10)
+        constraints = {**declaration.constraints, "": declaration.power <= most}
+        capped = Translation(replace(declaration, constraints=constraints), translation.task.solver)
+        return capped.optimize(self._effort, task=replace(capped.task, rows=rows)).outcome.point.value
 
     def _floor_cause(self) -> str:
         if parts_of(self._declaration.link).receiver.is_estimated:

@@ -13,11 +13,12 @@ from .._declaration.outage_terms import read_bound
 from .._errors import VBlastError
 from .._link.parts import parts_of
 from .._solvers.conic.expressions import EQUALITY, argument_of, dense, is_comparison, sides
-from .._solvers.task import OPTIMAL_GAP
+from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._warnings import held_warnings
 from .channel_check import suspended
+from .own_units import unit_of
 from .result import Result, as_solved
-from .solving import Memory, checked_effort, solve
+from .solving import Memory, checked_effort, find_result
 
 _MOST_SOLVED_AGAIN = 10
 _SECONDS = 2.0  # for each constraint: printing a solution must not take as long as the search did
@@ -71,8 +72,8 @@ def loosen(
     looser = replace(declaration, constraints={**declaration.constraints, name: moved})
     try:
         with held_warnings(), suspended():
-            after = solve(looser, solver, checked_effort(gap, time_limit), Memory())
-    except VBlastError:
+            after = find_result(looser, solver, checked_effort(gap, time_limit), Memory())
+    except (VBlastError, Infeasible):
         return None
     gain = _gain(result, after)
     if gain < -_NO_CHANGE and not is_equality:  # a looser problem has no worse optimum, so this one is only local
@@ -87,17 +88,18 @@ def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any
         term, probabilities, shape, entries = read_bound(declaration, name, constraint)
         amount = np.zeros(shape)
         amount.reshape(-1)[entries] = term.factors * np.minimum(probabilities, (1 - probabilities) / 2)
-        return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Easing the bound", amount
+        return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Raising the bound", amount
 
     limited, limit = sides(constraint)[:: -1 if is_floor else 1]
     is_equality = type(constraint) is EQUALITY
     limits = dense(limit.value) if limit.is_constant() else np.zeros(())
     if not (limits > 0).all() or not np.isfinite(limits).any():
-        return "Raising its right side by 0.1" if is_equality else "Loosening it by 0.1", 0.1
+        text = f"0.1 {unit_of(declaration, limited)}".rstrip()
+        return f"Raising its right side by {text}" if is_equality else f"Loosening it by {text}", 0.1
     least, limits = limits.min(), np.where(np.isfinite(limits), limits, 0.0)
     falls, variables = is_floor and not is_equality, limited.variables()
     subject = variables[0] if len(variables) == 1 and limited.is_pwl() else None
-    moving = "Raising the target" if is_equality else "Easing the floor" if falls else "Raising the ceiling"
+    moving = "Raising the target" if is_equality else "Lowering the floor" if falls else "Raising the ceiling"
     is_total, direction = argument_of(limited, cp.sum) is subject, "less" if falls else "more"
     if subject is declaration.power:
         words = f"1 dB {direction} power" if is_total else f"{moving} by 1 dB"

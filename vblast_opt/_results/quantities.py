@@ -18,7 +18,6 @@ from .own_units import allocated_variable, unit_of
 RELATIVE = "1 = nominal"
 """The unit of power on a link with no budget: 1 is the power at which a stream has the link's SNR."""
 _LONGEST_NAME = 70
-_USUAL = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
 _OF_ALL_STREAMS = {cp.sum: "total", cp.max: "peak", cp.min: "least"}
 
 
@@ -82,14 +81,6 @@ def objective_quantity(declaration: Declaration) -> Measure:
             return Measure.of_power(f"{word} power", units.power_unit)
         if argument_of(objective, atom) is declaration.rate:
             return Measure(f"{word} rate", units.rate_unit)
-    written = f"total {variable}" if (variable := allocated_variable(declaration)) else _as_written(objective)
+    written = f"total {variable}" if (variable := allocated_variable(declaration)) else shown(objective)
     name = textwrap.shorten(written, _LONGEST_NAME, placeholder=" …")
     return Measure(name, unit_of(declaration, objective), is_users=True)
-
-
-def _as_written(expression: cp.Expression) -> str:
-    """Without the arguments and the spellings that cvxpy adds."""
-    text = re.sub(r", None, False|Approx|, \((?:1/\d+(?:, )?)+\)|(?<=\d)\.0\b", "", shown(expression))
-    for cvxpy_text, usual in _USUAL.items():
-        text = text.replace(cvxpy_text, usual)
-    return text

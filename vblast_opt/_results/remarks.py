@@ -16,7 +16,7 @@ from .._solvers.search import Outcome
 from .._text import probability_text
 from .result import Result
 
-_MODELS_DIFFER = 0.1
+MODELS_DIFFER = 0.1
 HOPELESS_OUTAGE = 0.9  # an outage that nobody designs for, and that a rate in the wrong unit gives
 _USUAL_OUTAGE = 0.1  # the block error rate that link adaptation aims at
 _WORTH_MORE_TIME = 1e-6  # a search that ran out of time with a narrower gap had nothing left to find
@@ -46,11 +46,14 @@ def proof_notes(translation: Translation, outcome: Outcome, result: Result) -> I
 
 def multiplier_notes(result: Result, is_polished: bool, is_degenerate: bool) -> Iterator[Note]:
     if result.mcs is not None:
-        note = "The multipliers are those of the problem that remains once these rates are fixed."
+        sentences = []
+        if any(np.any(result.multipliers[name]) for name in declaration_of(result).constraints):
+            sentences.append("The multipliers are those of the problem that remains once these rates are fixed.")
         if result.continuous_objective:
             cost = 100 * abs(result.objective / result.continuous_objective - 1)
-            note += f" Against continuous rates, the table costs {cost:.3g} % of the objective."
-        yield Note(note, Topic.RATE_TABLE)
+            sentences.append(f"Against continuous rates, the table costs {cost:.3g} % of the objective.")
+        if sentences:
+            yield Note(" ".join(sentences), Topic.RATE_TABLE)
     if not is_polished:
         yield Note(
             "The optimum lies where a constraint has no derivative, or Newton's method did not settle. The allocation "
@@ -75,7 +78,7 @@ def outage_notes(result: Result, exact: Outages, limited: list[int]) -> Iterator
         return
     if result.exact_outage > HOPELESS_OUTAGE:
         yield Note(_hopeless(result), Topic.MODEL, is_trouble=True)
-    if result.model == "approx" and result.log_outage > log_exact + math.log1p(_MODELS_DIFFER):
+    if result.model == "approx" and result.log_outage > log_exact + math.log1p(MODELS_DIFFER):
         yield Note(
             "The approximate model is more than 10 % off here: it gives"
             f" {saturating_exp(result.log_outage - log_exact):.3g} times this allocation's exact outage,"

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from .. import _validation as validation
@@ -19,7 +20,7 @@ from .._notes import Status
 from .._progress import working
 from .._solvers.conic.backend import checked_solver
 from .._solvers.search import Effort
-from .._solvers.task import Infeasible, Point
+from .._solvers.task import Infeasible, Point, Unattained
 from .._warnings import warn
 from .assembly import assemble
 from .audit import AuditFailure
@@ -50,7 +51,18 @@ def checked_effort(gap: Any, time_limit: Any) -> Effort:
 
 
 def solve(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
-    """Leaves the solvers' own point in `memory`."""
+    """`find_result`, with the solvers' exceptions turned into the errors that a user knows."""
+    try:
+        return find_result(declaration, solver, effort, memory)
+    except Infeasible as failure:
+        assert memory.translation is not None
+        raise explain(memory.translation, failure, effort.deadline) from None
+    except Unattained as endless:
+        raise UnboundedError(str(endless)) from None
+
+
+def find_result(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:
+    """Leaves the solvers' own point in `memory`. `Infeasible` is left unexplained, since that takes many solves."""
     solver, link = checked_solver(solver), declaration.link
     if parts_of(link).accuracy == "exact":
         return _warned(_audited(declaration, solver, effort, memory))
@@ -62,7 +74,7 @@ def solve(declaration: Declaration, solver: str, effort: Effort, memory: Memory)
         earlier = None
         if (shorter := earlier_link(result.link)) is not None:
             start, quick = replace(memory, is_proven=False, is_lent=True), effort._replace(gap=None)
-            with suppress(VBlastError):
+            with suppress(VBlastError, Infeasible):
                 earlier = _answer(_audited(replace(declaration, link=shorter), solver, quick, start))
     check = checked_on_channel(_answer(_warned(result)), bounds, earlier)
     return replace(result, **check._replace(notes=(*result.notes, *check.notes))._asdict())
@@ -113,10 +125,20 @@ def _audited(declaration: Declaration, solver: str, effort: Effort, memory: Memo
 def _attempt(translation: Translation, effort: Effort, warm: Point | None, memory: Memory) -> Result:
     memory.translation = translation
     try:
-        optimum = translation.optimize(effort, warm)
-    except Infeasible as failure:
-        raise explain(translation, failure, effort.deadline) from None
-    result = assemble(translation, optimum)
+        result = assemble(translation, optimum := translation.optimize(effort, warm))
+    except (Infeasible, SolverError):
+        if translation.declaration.is_throughput and (silence := _silence(translation, effort, memory)):
+            return silence
+        raise
     memory.point = optimum.outcome.point if translation.declaration.rate_table is None else None
     memory.is_proven, memory.is_lent = result.status == Status.OPTIMAL, False
     return result
+
+
+def _silence(translation: Translation, effort: Effort, memory: Memory) -> Result | None:
+    """A throughput of 0, if the greatest total rate is 0. The solvers take its logarithm, so cannot reach it."""
+    declaration = translation.declaration
+    by_rate = replace(declaration, objective=cp.sum(declaration.rate), recipe=None)
+    result = _attempt(Translation(by_rate, translation.task.solver), effort, None, memory)
+    memory.translation, memory.point = translation, None
+    return None if result.rate.any() else replace(result, _declaration=declaration)

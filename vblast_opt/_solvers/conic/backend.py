@@ -49,6 +49,9 @@ class Reply(NamedTuple):
 def checked_solver(name: object) -> str:
     if isinstance(name, str) and name.upper() == cp.CLARABEL:
         return cp.CLARABEL
+    if isinstance(name, str) and name.upper() in set(cp.settings.SOLVERS) - set(_installed_solvers()):
+        able = _able_solvers("exponential")
+        raise InputError(f"solver {name.upper()} is not installed; install it, or use one of {able}")
     solver = validation.one_of("solver", name.upper() if isinstance(name, str) else name, _installed_solvers())
     if not _takes(solver, "exponential"):
         able = _able_solvers("exponential")

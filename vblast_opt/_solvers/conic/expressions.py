@@ -2,6 +2,7 @@
 
 import copy
 import operator
+import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -27,6 +28,8 @@ LOCK = threading.RLock()
 
 _NUMBERS = ("id", "constr_id")
 _DERIVED = ("args", "dual_variables", "_expr")
+_ADDED_TEXT = re.compile(r", None, False|Approx(?=\()|, \((?:1/\d+(?:, )?)+\)|(?<=\d)\.0\b")
+_USUAL_TEXT = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
 
 
 class ConcaveVariable(cp.Variable):
@@ -47,6 +50,11 @@ def dense(value: Any) -> Any:
 def is_comparison(constraint: cp.Constraint) -> bool:
     """Whether it was written with <=, >= or ==."""
     return type(constraint) in (INEQUALITY, EQUALITY)
+
+
+def is_repeat(constraint: cp.Constraint, others: Iterable[cp.Constraint]) -> bool:
+    """Whether it is a cone that cvxpy would merge with one of the others."""
+    return not is_comparison(constraint) and any(constraint.id == other.id for other in others)
 
 
 def sides(constraint: cp.Constraint) -> list[cp.Expression]:
@@ -171,7 +179,7 @@ def unspread(expression: cp.Expression) -> cp.Expression:
 
 
 def shown(item: Any) -> str:
-    """cvxpy's text for a tree on one line, without the atoms that it adds to broadcast."""
+    """cvxpy's text for a tree on one line, without the atoms, the arguments and the spellings that it adds."""
 
     def plain(node: Any) -> Any:
         node = unspread(node)
@@ -181,7 +189,10 @@ def shown(item: Any) -> str:
         vars(twin).update(vars(node), args=[plain(part) for part in node.args])
         return twin
 
-    return " ".join(str(plain(item)).split())
+    text = _ADDED_TEXT.sub("", " ".join(str(plain(item)).split()))
+    for cvxpy_text, usual in _USUAL_TEXT.items():
+        text = text.replace(cvxpy_text, usual)
+    return text
 
 
 def smallest_term_beyond_dcp(item: Any) -> cp.Expression | None:
