@@ -93,9 +93,10 @@ def known_keys(owner: str, keys: Iterable[str], known: Collection[str]) -> None:
             raise InputError(f"{owner} has no key {reprlib.repr(key)}.{hint}")
 
 
-def checks_keywords(function: Function) -> Function:
-    """Make an unknown keyword an `InputError` that offers the nearest one."""
-    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+def checks_keywords(function: Function, options: Iterable[str] = ()) -> Function:
+    """Make an unknown keyword an `InputError` that offers the nearest one. `options` are those that `**` takes."""
+    own = [name for name, kind in inspect.signature(function).parameters.items() if kind.kind is not kind.VAR_KEYWORD]
+    known = [name for name in dict.fromkeys([*own, *options]) if name not in ("self", "cls")]
     public = [name for name in known if not name.startswith("_")]
     owner = function.__qualname__.removesuffix(".__init__")
 

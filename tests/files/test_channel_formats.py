@@ -170,3 +170,12 @@ def test_a_wideband_file_must_say_where_its_subcarriers_are():
         assert np.array_equal(vb.load_channels("h.npy", axes=axes, wideband=True), h.transpose(3, 2, 0, 1))
     with pytest.raises(vb.InputError, match="holds the subcarriers"):
         vb.load_channels("h.npy", axes="rx,tx,...", wideband=True)
+
+
+@pytest.mark.parametrize(("real", "imag", "name"), [("H_real", "H_imag", "H"), ("hRe", "hIm", "h"), ("re", "im", None)])
+def test_real_and_imaginary_parts_in_two_variables_are_joined(real, imag, name):
+    h, dims = H.swapaxes(1, 2), ("time", "tx", "rx")
+    xr.Dataset({real: (dims, h.real), imag: (dims, h.imag)}).to_netcdf("h.nc", engine="scipy")
+    assert np.array_equal(vb.load_channels("h.nc"), H)
+    assert np.array_equal(vb.load_channels("h.nc", name), H)
+    assert np.array_equal(vb.load_channels("h.nc", real), H.real)

@@ -39,6 +39,8 @@ SAME = {
     "other columns and order": "\n".join(f"x,{','.join(line.split(',')[::-1])}" for line in [HEADER, *LINES[::-1]]),
     "per cent in the heading": "mcs,snr_db,BLER (%)\n" + PER_CENT,
     "per cent in a row of units": "mcs,snr,bler\n-,dB,%\n" + PER_CENT,
+    "units said twice": "mcs,SNR (dB),BLER (%)\n,-,%\n" + PER_CENT,
+    "copied with its code fence": f"```csv\n{CLEAN}```\n",
     "per cent in the cells": HEADER + "\n" + PER_CENT.replace("\n", " %\n"),
     "signs and units": CLEAN.replace("-2.5", "−2.5 dB").replace("0.001", "1.00E-03"),
     "two files joined": CLEAN + CLEAN,
@@ -66,6 +68,9 @@ REFUSED = {
     "no line names the columns": "\n".join(LINES),
     "there is no point": HEADER,
     "not valid JSON": '{"category": ',
+    "MCS 3, CBS 24: SNR_db must hold real numbers": json.dumps({"category": {"1": {"index": {"1": SIONNA}}}}).replace(
+        "-2.5", '"n/a"'
+    ),
     "not laid out as one of Sionna's": '{"category": {"1": {"index": {"1": {"MCS": {"3": {}}}}}}}',
 }
 

@@ -72,7 +72,10 @@ def test_dbm():
         (lambda: made(snr_db=10), "snr_db"),
         (lambda: made(path_loss_db=[90, 91], gains_db=[1, 2]), "gains_db cannot be set"),
         (lambda: dataclasses.replace(made(), snr_db=3, path_loss_db=80), "set snr_db or path_loss_db"),
-        (lambda: changed(vb.Link(2, 2, 10), path_loss_db=80), "lacks power_dbm and bandwidth_hz"),
+        (
+            lambda: changed(vb.Link(2, 2, 10), path_loss_db=80),
+            "path_loss_db belongs to a link budget.* lacks power_dbm, bandwidth_hz",
+        ),
         (lambda: vb.dbm("23"), "must be a number"),
         (lambda: vb.dbm([0, math.nan]), "must be finite"),
     ],
@@ -80,3 +83,11 @@ def test_dbm():
 def test_a_bad_budget_is_refused(make, message):
     with pytest.raises(vb.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("mistake", "advice"), [({"bandwidth_hz": 20}, "write 20e6"), ({"power_dbm": 200}, r"milliwatts .* write 23\.01")]
+)
+def test_a_budget_in_the_wrong_unit_is_doubted(mistake, advice):
+    with pytest.warns(vb.VBlastWarning, match=advice):
+        vb.Link.from_budget(2, 2, **{"power_dbm": 23, "path_loss_db": 100, "bandwidth_hz": 20e6} | mistake)

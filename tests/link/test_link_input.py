@@ -156,3 +156,18 @@ def test_any_value_gives_a_probability_or_an_error_that_names_it(name, value):
 
     outcome = attempt()
     assert name in str(outcome) if isinstance(outcome, vb.InputError) else 0 <= outcome <= 1
+
+
+@pytest.mark.parametrize(
+    ("make", "meant"),
+    [
+        (lambda: vb.Link.from_budget(2, 2, power_dbm=20, path_loss=100, bandwidth_hz=2e7), "path_loss_db"),
+        (lambda: vb.Link.ofdm(2, 2, 10, profile=[1, 2], subcarriers=4), "profile_db"),
+        (lambda: vb.Link.from_channels(None, 10, wide_band=True), "wideband"),
+        (lambda: vb.Link.from_shapes([1, 2], 10, gain_db=3), "gains_db"),
+        (lambda: vb.load_channels("h.npy", axis="rx,tx,..."), "axes"),
+    ],
+)
+def test_a_misspelt_keyword_is_offered_the_right_one(make, meant):
+    with pytest.raises(vb.InputError, match=f"Did you mean '{meant}'"):
+        make()

@@ -79,3 +79,15 @@ def test_a_count_above_the_bound_is_always_said():
         above.append(solution.counted_outage > 1e-2)
         assert any("exceeds its bound of 0.01" in note for note in solution.notes) == above[-1]
     assert 0 < sum(above) < 8
+
+
+def test_streams_that_fail_together_are_said_to_overstate_the_outage():
+    solution = vb.uniform(vb.Link(2, 2, 15, rician_k=3, cancel=False), 1).solve()
+    h = draw(1, 50_000, 2, 2, rician_k=3)
+    gains = 1 / np.linalg.inv(h.conj().swapaxes(1, 2) @ h).diagonal(axis1=1, axis2=2).real
+    fresh = (np.log1p(10**1.5 * gains) < 0.5).any(axis=1).mean()
+    assert fresh < 0.8 * solution.outage
+    assert solution.counted_outage == pytest.approx(fresh, rel=0.1)
+    assert note_with(solution, "fail together")
+    independent = vb.uniform(vb.Link.from_channels(draw(1, 20_000, 2, 2), 15), 1).solve()
+    assert not any("fail together" in note for note in independent.notes)

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _HEADINGS = {
 _UNITS = {"db": None, "lin": "linear", "linear": "linear", "percent": "%", "pct": "%", "%": "%", "nat": "nat"}
 _UNITS |= dict.fromkeys(("bit", "bps", "bpcu", "bs"), "bit") | dict.fromkeys(("mbit", "mbps", "mbs"), "Mbit/s")
 _SEPARATORS = ",;\t| "
+_COMMENT_MARKS = ("#", "%", "//", "```")
 _MOST_TITLE_LINES = 100
 _NUMBER = r"[-+]?(?:\d++[.,]?+\d*+|[.,]\d++)(?:e[-+]?\d++)?"
 _CELLS = {"mcs": rf"(?:mcs)?({_NUMBER})()", "snr_db": rf"({_NUMBER})(db)?", "bler": rf"({_NUMBER})(%)?"}
@@ -77,11 +79,11 @@ def read_csv(text: str) -> Columns:
     cells: dict[str, list[tuple[float, str]]] = {role: [] for role in roles}
     places: list[str] = []
     for number, row in _split(lines[start + 1 :], separator, start + 1):
-        if not any(row) or row[0].startswith(("#", "%")) or row == headings or re.fullmatch("[-:=]+", "".join(row)):
+        if not any(row) or row[0].startswith(_COMMENT_MARKS) or row == headings or re.fullmatch("[-:=]+", "".join(row)):
             continue
         place = f"line {number}"
         if not places and _is_row_of_units(row):
-            roles = named_columns([f"{heading} {unit}" for heading, unit in zip(headings, row, strict=False)])
+            roles = named_columns([_with_unit(*pair) for pair in zip_longest(headings, row, fillvalue="")])
             continue
         if any(row[len(headings) :]) or (separator == " " and len(row) != len(headings)):
             hint = " With decimal commas, separate the columns with semicolons." * (separator == ",")
@@ -121,7 +123,12 @@ def _split(lines: list[str], separator: str, before: int) -> list[tuple[int, lis
 
 
 def _is_row_of_units(row: list[str]) -> bool:
-    return "db" in map(_word, row) and not re.search(r"\d", "".join(row))
+    words = set(map(_word, row))
+    return not re.search(r"\d", "".join(row)) and bool("" in words or words & _UNITS.keys())
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    return heading if _word(heading).endswith(_word(unit) or unit) else f"{heading} {unit}"
 
 
 def _cell(role: str, typed: str, place: str) -> tuple[float, str]:

@@ -48,7 +48,8 @@ def read_bler(source: Any, block_size: int | None = None) -> BlerRows:
             return _rows(_from_sionna(source) if _is_sionna(source) else _from_arrays(source), size)
     with located(os.fspath(source)):
         text = read_text(Path(source), MAX_BYTES)
-        return _rows(_from_json(text) if text.lstrip().startswith("{") else read_csv(text), size)
+        is_json = text.lstrip().startswith("{") or Path(source).suffix.lower() == ".json"
+        return _rows(_from_json(text) if is_json else read_csv(text), size)
 
 
 def _from_json(text: str) -> Columns:
@@ -72,9 +73,10 @@ def _from_sionna(data: Mapping[str, Any]) -> Columns:
         ((index, table),) = tables
         for mcs, curves in table["MCS"].items():
             for size, curve in curves["CBS"].items():
-                pairs = list(zip(curves["SNR_db"], curve["BLER"], strict=True))
-                points += [(float(mcs), float(size), float(snr_db), float(bler)) for snr_db, bler in pairs]
-                places += [f"MCS {mcs}, CBS {size}"] * len(pairs)
+                with located(place := f"MCS {mcs}, CBS {size}"):
+                    snr_db, bler = _numbers("SNR_db", curves["SNR_db"]), _numbers("BLER", curve["BLER"])
+                points += [(float(mcs), float(size), float(x), float(y)) for x, y in zip(snr_db, bler, strict=True)]
+                places += [place] * len(bler)
     except InputError:
         raise
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError):

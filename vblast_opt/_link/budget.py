@@ -8,11 +8,13 @@ import numpy as np
 
 from .. import _validation as validation
 from .._errors import InputError
-from .units import MAX_DB
+from .._warnings import warn
+from .units import MAX_DB, UNITS
 
 BUDGET_FIELDS = ("power_dbm", "path_loss_db", "bandwidth_hz", "noise_figure_db")
 _NOISE_DBM_PER_HZ = 10 * math.log10(1.380649e-23 * 290) + 30  # kT at 290 K
 _WIDEST_DB = 500.0
+_NARROWEST_USUAL_HZ, _HIGHEST_USUAL_DBM = 1e3, 90.0  # beyond these, MHz or mW were probably meant
 _SAME_DB = 1e-9  # the rounding of a sum of a few levels
 
 
@@ -28,17 +30,25 @@ def noise_dbm(bandwidth_hz: float, noise_figure_db: float) -> float:
     return _NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + noise_figure_db
 
 
+def warn_of_mistaken_units(power_dbm: float, bandwidth_hz: float) -> None:
+    if bandwidth_hz < _NARROWEST_USUAL_HZ:
+        warn(f"bandwidth_hz is only {bandwidth_hz:g} Hz. If megahertz are meant, write {bandwidth_hz:g}e6.")
+    if power_dbm > _HIGHEST_USUAL_DBM:
+        meant = 10 * math.log10(power_dbm)
+        warn(f"power_dbm is {power_dbm:g} dBm, over a megawatt. If milliwatts are meant, write {meant:.4g}.")
+
+
 def settled_budget(given: Mapping[str, Any], before: Implied | None) -> dict[str, Any]:
     """The checked fields of a budget, with the `snr_db` and `gains_db` that follow from them.
 
     `snr_db` is that of the stream with the least path loss. A copy with a new `snr_db` gets the path loss to match.
     """
     if missing := [name for name in BUDGET_FIELDS[:3] if given[name] is None]:
+        stated = next(name for name in BUDGET_FIELDS if given[name] is not None)
         raise InputError(
-            f"a link budget needs power_dbm, path_loss_db and bandwidth_hz, and this link lacks"
-            f" {' and '.join(missing)}: make it with Link.from_budget"
+            f"{stated} belongs to a link budget, and this link lacks {', '.join(missing)}: see Link.from_budget"
         )
-    if given["unit"] != "bit":
+    if validation.one_of("unit", given["unit"], UNITS) != "bit":
         raise InputError("unit cannot be chosen on a link with a budget: its rates are in Mbit/s")
     tx, snr_db, gains_db = given["tx"], given["snr_db"], given["gains_db"]
     power = validation.real("power_dbm", given["power_dbm"], -_WIDEST_DB, _WIDEST_DB)

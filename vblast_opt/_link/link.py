@@ -12,7 +12,7 @@ from .. import _validation as validation
 from .._errors import InputError
 from .._validation import Floats
 from .._warnings import warn
-from .budget import BUDGET_FIELDS
+from .budget import BUDGET_FIELDS, warn_of_mistaken_units
 from .channels.channel import Channel, Stages, checked_numbers
 from .channels.correlation import reordered_correlation
 from .channels.measured import Measured
@@ -25,6 +25,10 @@ from .parts import parts_of
 FIELDS = tuple(field.name for field in fields(LinkFields))
 SCALAR_FIELDS = tuple(name for name in FIELDS if name not in ("gains_db", "order", "channel", "interferers_db"))
 _OPTIONS = tuple(name for name in FIELDS if name not in ("tx", "rx", "snr_db", "channel"))
+
+
+def _takes_options(constructor: validation.Function) -> validation.Function:
+    return validation.checks_keywords(constructor, _OPTIONS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,6 +76,7 @@ class Link(LinkFields):
     """
 
     @classmethod
+    @_takes_options
     def from_budget(
         cls,
         tx: int,
@@ -110,9 +115,10 @@ class Link(LinkFields):
             13.95
         """
         budget = dict(zip(BUDGET_FIELDS, (power_dbm, path_loss_db, bandwidth_hz, noise_figure_db), strict=True))
-        return cls._made("Link.from_budget", (tx, rx), None, None, options | budget)
+        return cls._made((tx, rx), None, None, options | budget)
 
     @classmethod
+    @_takes_options
     def from_channels(
         cls,
         h: ArrayLike,
@@ -131,9 +137,10 @@ class Link(LinkFields):
 
         Args:
             h: At least 100 samples, shaped (..., rx, tx) unless its axes are named: an array of NumPy, xarray,
-                PyTorch or the like. Samples that hold NaN or are all zero are left out, with a warning.
+                PyTorch or the like, or a list of them. Samples with NaN, or all zero, are left out with a warning.
             snr_db: The SNR in dB at one antenna of a stream whose power and mean channel power are 1.
-            axes: The names of the axes, such as "user,rx,tx,subcarrier", as for `load_channels`.
+            axes: The names of the axes, as for `load_channels`: "user,rx,tx,subcarrier", or for Sionna
+                "batch,rx,rx_ant,tx,tx_ant,symbol,subcarrier". An xarray's own names serve if none are given.
             wideband: Whether a codeword spans the axis named subcarrier, or else the one before rx. If not, each
                 subcarrier is a sample of its own.
             normalize: Whether to scale the mean of $|h|^2$ to 1.
@@ -166,6 +173,7 @@ class Link(LinkFields):
         return link
 
     @classmethod
+    @_takes_options
     def ofdm(
         cls, tx: int, rx: int, snr_db: float | None = None, *, profile_db: Any, subcarriers: int, **options: Any
     ) -> "Link":
@@ -195,6 +203,7 @@ class Link(LinkFields):
         return cls._on(Ofdm(tx, rx, profile_db, subcarriers), snr_db, options)
 
     @classmethod
+    @_takes_options
     def equalizer(
         cls, profile: Any = None, block: Any = None, snr_db: Any = None, *, profile_db: Any = None, **options: Any
     ) -> "Link":
@@ -224,6 +233,7 @@ class Link(LinkFields):
         return cls._on(Multipath(profile, block), snr_db, options)
 
     @classmethod
+    @_takes_options
     def from_shapes(cls, shapes: Any, snr_db: float | None = None, **options: Any) -> "Link":
         """Independent Nakagami stages: stream $i$'s gain is gamma-distributed, with shape and mean `shapes[i]`.
 
@@ -246,20 +256,23 @@ class Link(LinkFields):
 
     @classmethod
     def _on(cls, channel: Channel, snr_db: float | None, options: dict[str, Any]) -> "Link":
-        return cls._made(f"this link ({channel.description})", channel.size, snr_db, channel, options)
+        return cls._made(channel.size, snr_db, channel, options)
 
     @classmethod
-    def _made(
-        cls, owner: str, size: tuple[int, int], snr_db: Any, channel: Channel | None, options: dict[str, Any]
-    ) -> "Link":
-        validation.known_keys(owner, options, _OPTIONS)
+    def _made(cls, size: tuple[int, int], snr_db: Any, channel: Channel | None, options: dict[str, Any]) -> "Link":
         if any(options.get(name) is not None for name in BUDGET_FIELDS):
             options = {"unit": "bit"} | options
-        return cls(*size, snr_db, channel=channel, **options)
+        link = cls(*size, snr_db, channel=channel, **options)
+        if link.power_dbm is not None and link.bandwidth_hz is not None:
+            warn_of_mistaken_units(link.power_dbm, link.bandwidth_hz)
+        return link
 
     @property
     def shapes(self) -> Floats:
-        """Each stream's diversity order: the shape $k$ of its gamma-distributed gain under zero-forcing."""
+        """Each stream's diversity order: the shape $k$ of its gamma-distributed gain under zero-forcing.
+
+        A wideband link, or one with rx < tx, has no such gains and raises `InputError`.
+        """
         return validation.read_only(parts_of(self).laws.shapes)
 
     @property

@@ -134,9 +134,10 @@ class LinkParts:
         if outage * count >= 1 - 1e-6:
             advice = self.samples_needed(FEWEST_OUTAGES / outage)
             return f"{count:,} samples are too few to vouch for an outage of {outage:.2g}. {advice}"
+        more = "a higher value of the link's draws" if isinstance(self.channel, Drawn) else "more samples"
         return (
             f"{count:,} samples cannot vouch for an outage of {outage:.2g}, or even see it. Do not quote that figure:"
-            f" they show only that it is below about {3 / count:.1g}. {self.samples_needed(FEWEST_OUTAGES * count)}"
+            f" they show only that it is below about {3 / count:.2g}. To see lower outages takes {more}."
         )
 
     def samples_needed(self, count: float) -> str:

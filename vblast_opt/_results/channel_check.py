@@ -35,7 +35,7 @@ class ChannelCheck(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-class Answer(NamedTuple):
+class Prediction(NamedTuple):
     """An allocation in the link's units, and the outages that the exact model predicts for it."""
 
     link: Link
@@ -78,7 +78,7 @@ def earlier_link(link: Link) -> Link | None:
     return replace(link, channel=channel.earliest(count)) if count >= FEWEST_SAMPLES else None
 
 
-def checked_on_channel(answer: Answer, bounds: Bounds, earlier: Answer | None = None) -> ChannelCheck:
+def checked_on_channel(answer: Prediction, bounds: Bounds, earlier: Prediction | None = None) -> ChannelCheck:
     """Count the outage of an answer, and warn where its prediction or the user's `bounds` are not borne out.
 
     `earlier` is the same problem's answer on `earlier_link`.
@@ -109,6 +109,9 @@ def checked_on_channel(answer: Answer, bounds: Bounds, earlier: Answer | None = 
         notes += _measurement_notes(parts, parts.channel)
         notes += [note for note in simulation.notes if isinstance(note, Note) and note.topic is Topic.DEPENDENT_SAMPLES]
     notes += [Note(text, Topic.MODEL) for text in _basis(answer, system, simulation.trials)]
+    if parts.accuracy != "bound" and system.high < min(answer.outage, 1 - np.prod(1 - simulation.stream_outage)):
+        text = "The streams tend to fail together, so the predicted system outage is too high: quote the counted one."
+        notes.append(Note(text, Topic.MODEL))
     if earlier is not None:
         first = parts_of(earlier.link).channel.sample_count
         later = quick_simulation(
@@ -165,7 +168,7 @@ def _measurement_notes(parts: LinkParts, channel: Measured) -> list[Note]:
     return troubles + [Note(text, Topic.SAMPLES) for text in (*channel.cautions, *channel.notes(parts.order))]
 
 
-def _basis(answer: Answer, count: _Count, trials: int) -> Iterator[str]:
+def _basis(answer: Prediction, count: _Count, trials: int) -> Iterator[str]:
     """What the prediction rests on."""
     parts = parts_of(answer.link)
     is_measured = isinstance(parts.channel, Measured)
@@ -197,7 +200,7 @@ def _later_note(first: int, rest: int, predicted: float, count: _Count) -> Note:
     return Note(text, Topic.SAMPLES)
 
 
-def _closer_bound(answer: Answer) -> float:
+def _closer_bound(answer: Prediction) -> float:
     """An equaliser's nested bound, from the gain that each ideal code needs; 0 where there is none."""
     parts = parts_of(answer.link)
     if not isinstance(parts.channel, Multipath) or answer.curves or parts.code.codeword_length:

@@ -24,7 +24,7 @@ from .._solvers.task import Infeasible, Point, Unattained
 from .._warnings import warn
 from .assembly import assemble
 from .audit import AuditFailure
-from .channel_check import Answer, checked_on_channel, earlier_link
+from .channel_check import Prediction, checked_on_channel, earlier_link
 from .conflict import explain
 from .result import Result
 
@@ -98,11 +98,11 @@ def _warned(result: Result) -> Result:
     return result
 
 
-def _answer(result: Result) -> Answer:
+def _answer(result: Result) -> Prediction:
     declaration, stream_outage = declaration_of(result), result.stream_outage
     if result.model != "exact":
         stream_outage = np.exp(declaration.outages(result.power, result.rate, "exact").log_streams)
-    return Answer(result.link, result.power, result.rate, result.exact_outage, stream_outage, declaration.curves)
+    return Prediction(result.link, result.power, result.rate, result.exact_outage, stream_outage, declaration.curves)
 
 
 def _audited(declaration: Declaration, solver: str, effort: Effort, memory: Memory) -> Result:

@@ -85,3 +85,25 @@ def test_wideband_samples_need_an_axis_of_packets_and_have_no_fit():
         samples_of(H[:, 0], wideband=True)
     with pytest.raises(vb.InputError, match="no zero-forcing gains to fit"):
         _ = vb.Link.from_channels(H, 10, wideband=True).shapes
+
+
+def test_a_list_of_named_arrays_is_read_by_their_names():
+    packets = [xr.DataArray(packet.swapaxes(1, 2), dims=("subcarrier", "ant_tx", "rx chain")) for packet in H]
+    assert np.array_equal(samples_of(packets, wideband=True), H)
+    with pytest.raises(vb.InputError, match="differ in name or order"):
+        samples_of([*packets, packets[0].transpose("subcarrier", "rx chain", "ant_tx")])
+
+
+def test_a_cell_as_scipy_loads_it_is_stacked():
+    cell = np.empty((1, len(H)), object)
+    for place, packet in enumerate(H):
+        cell[0, place] = packet
+    assert np.array_equal(samples_of(cell, wideband=True), H)
+
+
+def test_sionnas_own_words_name_its_axes_and_its_paths_are_not_samples():
+    h = H.transpose(0, 2, 3, 1)[:, None, :, :, None, None, :]
+    antennas = "batch size, num_rx, num_rx_ant, num_tx, num_tx_ant"
+    assert np.array_equal(samples_of(h, axes=f"[{antennas}, num_ofdm_symbols, fft_size]", wideband=True), H)
+    with pytest.warns(vb.VBlastWarning, match="paths or taps"):
+        samples_of(h.swapaxes(5, 6), axes=f"[{antennas}, num_paths, num_time_steps]")

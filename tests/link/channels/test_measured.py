@@ -121,7 +121,7 @@ def test_a_shape_below_one_is_raised_with_a_warning():
     gains = np.random.default_rng(0).gamma(0.6, size=20_000)
     link = vb.Link.from_channels(1j * np.sqrt(gains)[:, None, None], 20)
     assert link.shapes[0] == 1
-    with pytest.warns(vb.VBlastWarning, match=r"fitted shape of 0\.[56]\d, below 1"):
+    with pytest.warns(vb.VBlastWarning, match=r"fitted diversity order of 0\.[56]\d, below 1"):
         vb.max_rate(link, 0.05).solve()
 
 

@@ -17,7 +17,7 @@ from ..._warnings import warn
 from .matlab import open_mat
 from .netcdf import open_netcdf
 from .numpy_files import open_npy, open_npz
-from .variable import Variable
+from .variable import Variable, joined_parts
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
@@ -32,6 +32,7 @@ _LOOKALIKES = {
 }
 
 
+@validation.checks_keywords
 def load_channels(
     path: str | os.PathLike[str],
     variable: str | None = None,
@@ -44,7 +45,7 @@ def load_channels(
     Args:
         path: The file. Its format is told from its content.
         variable: The array's name, where the file holds more than one of three or more axes. Cells and struct arrays
-            of equal matrices count as one array, with the cell's index first.
+            of equal matrices count as one array, with the cell's index first. So do "H_real" and "H_imag", as "H".
         axes: Its axes as the program that saved it shows them, such as "rx,tx,..." or "user,rx,tx,subcarrier", or
             the positions of rx and tx. Several rx axes are merged, and so are several tx axes. A file that names its
             own axes needs none.
@@ -71,7 +72,7 @@ def load_channels(
         raise InputError(f"variable must be a name, not {reprlib.repr(variable)}")
     try:
         with _open(Path(os.path.expanduser(path))) as variables:
-            chosen = _choose(variables, variable)
+            chosen = _choose(variables + joined_parts(variables), variable)
             layout = layout_of(str(chosen), chosen.shape, _roles(chosen, axes, wideband), wideband)
             assert chosen.read is not None
             return layout.arrange(chosen.read())
@@ -132,6 +133,8 @@ def _choose(variables: list[Variable], name: str | None) -> Variable:
     more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
     contents = f"It holds {', '.join(map(str, listed[:_MOST_LISTED])) or 'no arrays'}{more}."
     if name is None:
+        parts = {part for variable in usable for part in variable.parts}
+        usable = [variable for variable in usable if variable.name not in parts]
         usable = [variable for variable in usable if not variable.is_stack_of_vectors] or usable
         plain = [variable for variable in usable if variable.cell_axes is None]
         if len(usable) > len(plain) == 1:

@@ -1,6 +1,8 @@
 """An array in a file, described but not yet read."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,8 @@ class Variable(NamedTuple):
     from_matlab: bool = False
     cell_axes: int | None = None
     """How many of its first axes are the indices of cells, if it was found in one."""
+    parts: tuple[str, ...] = ()
+    """The variables that hold its real and its imaginary part, if those are stored apart."""
 
     @property
     def may_be_channel(self) -> bool:
@@ -37,6 +41,31 @@ class Variable(NamedTuple):
 
 def under(prefix: str, variables: Iterable[Variable]) -> list[Variable]:
     return [variable._replace(name=prefix + variable.name) for variable in variables]
+
+
+def joined_parts(variables: Sequence[Variable]) -> list[Variable]:
+    """A complex array H for each pair such as H_real and H_imag. NetCDF, for one, has no complex type."""
+    by_name = {variable.name.lower(): variable for variable in variables}
+    joined = []
+    for real in variables:
+        if real.may_be_channel and (match := re.fullmatch(r"(.*?)([_./-]?)(real|re)", real.name, re.IGNORECASE)):
+            stem, separator, ending = match.groups()
+            imag = by_name.get((stem + separator + {"real": "imag", "re": "im"}[ending.lower()]).lower())
+            if (
+                imag
+                and imag.read
+                and (imag.shape, imag.labels) == (real.shape, real.labels)
+                and stem.lower() not in by_name
+            ):
+                read = partial(_complex, real, imag)
+                joined.append(real._replace(name=stem, kind="complex", read=read, parts=(real.name, imag.name)))
+    return joined
+
+
+def _complex(real: Variable, imag: Variable) -> NDArray[Any]:
+    assert real.read is not None
+    assert imag.read is not None
+    return np.asarray(real.read() + np.complex64(1j) * imag.read())
 
 
 def stacked(shape: tuple[int, ...], elements: Sequence[list[Variable]]) -> Iterator[Variable]:

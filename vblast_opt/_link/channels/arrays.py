@@ -27,6 +27,11 @@ def arranged(h: Any, axes: Any, wideband: bool) -> NDArray[Any]:
 
 def _labels(h: Any) -> list[str]:
     """The names of the axes, less those that xarray makes up."""
+    if isinstance(h, list | tuple) and h and not np.isscalar(h[0]):
+        first = _labels(h[0])
+        if any(first) and any(_labels(item) != first for item in h):
+            raise InputError("h is a list of arrays whose axes differ in name or order: transpose them alike")
+        return ["", *first] if first else []
     names = getattr(h, "dims", None) or getattr(h, "names", None)
     if not isinstance(names, tuple):
         return []
@@ -40,6 +45,10 @@ def _numbers(h: Any) -> NDArray[Any]:
         raise InputError(f"h must be one array, not a {type(h).__name__} of them: pick one, as in h['H']")
     try:
         array = np.asarray(_without_tensors(h))
+        if (
+            array.dtype.kind == "O" and array.size and isinstance(array.flat[0], np.ndarray)
+        ):  # as SciPy loads a MATLAB cell
+            array = np.array(array.squeeze().tolist())
     except ValueError:
         raise InputError("h must be an array shaped (..., rx, tx), but its rows are ragged") from None
     except (TypeError, RuntimeError) as error:

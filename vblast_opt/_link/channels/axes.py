@@ -14,13 +14,15 @@ from ..._warnings import warn
 
 LAYOUTS = '"rx,tx,..." (QuaDRiGa, MATLAB), "user,rx,tx,..." (DeepMIMO) or "...,rx,tx"'
 _OTHERS = "..."
-_ANTENNAS = r"(_?(ant|antenna|element|port)s?)?(_?(index|idx|id))?"
+_ANTENNA = r"(ant|antenna|element|port|chain)s?"
+_INDEX = r"(_?(index|idx|id))?"
 _SPELLINGS = {
-    "rx": rf"(num|n)?_?(rx|receive|receivers?){_ANTENNAS}|n_?r",
-    "tx": rf"(num|n)?_?(tx|transmit|transmitters?){_ANTENNAS}|n_?t",
-    "subcarrier": r"(num|n)?_?sub_?carriers?(_?(index|idx|id))?|fft_size",
+    "rx": rf"(num|n|{_ANTENNA})?_?(rx|receive|receivers?)(_?{_ANTENNA})?{_INDEX}|n_?r",
+    "tx": rf"(num|n|{_ANTENNA})?_?(tx|transmit|transmitters?)(_?{_ANTENNA})?{_INDEX}|n_?t",
+    "subcarrier": rf"(num|n)?_?sub_?carriers?{_INDEX}|fft_size",
     "frequency": r"(num|n)?_?(carriers?|sc|tones?|f|freqs?|frequency|frequencies)(_hz)?",
     "re_im": r"re_?im|real_imag|ri|complex",
+    "delay": rf"(num|n)?_?(path|tap|delay|cluster|ray)s?{_INDEX}",
 }
 
 
@@ -91,10 +93,15 @@ def layout_of(subject: str, shape: tuple[int, ...], roles: list[str], wideband: 
     found = {role: tuple(axis for axis, own in enumerate(roles) if own == role) for role in (*_SPELLINGS, "")}
     if found["re_im"] and [shape[axis] for axis in found["re_im"]] != [2]:
         raise InputError(f"there may be one re_im axis, of length 2, but that is not so in {subject}")
+    if any(shape[axis] > 1 for axis in found["delay"]):
+        warn(
+            f"An axis of {subject} holds paths or taps, and each was taken as a channel of its own. For the channel"
+            " that they make together, first turn them into subcarriers"
+        )
     band = found["subcarrier"]
     if wideband and not band:
         band = found["frequency"] or _band_before_rx(subject, shape, found["rx"][0], found[""])
-    if len(found[""] + found["subcarrier"] + found["frequency"]) <= len(band) * wideband:
+    if len(found[""] + found["subcarrier"] + found["frequency"] + found["delay"]) <= len(band) * wideband:
         wanted = "(..., subcarrier, rx, tx)" if wideband else "(..., rx, tx)"
         raise InputError(f"{subject} must be shaped {wanted}, with at least one axis of samples")
     return Layout(found["rx"], found["tx"], band, found["re_im"])
@@ -125,7 +132,10 @@ def _roles(names: Sequence[str]) -> list[str]:
 def _words(subject: str, count: int, axes: Any) -> list[str]:
     """A name for every axis."""
     if isinstance(axes, str):
-        words = re.findall(r"\.\.\.|[^\s,;()\[\]'\"×.]+", axes.replace("…", _OTHERS))
+        text = axes.replace("…", _OTHERS)
+        if text.count(",") == count - 1:  # then spaces are within the names
+            text = re.sub(r"(?<=\w) +(?=\w)", "_", text)
+        words = re.findall(r"\.\.\.|[^\s,;()\[\]'\"×.]+", text)
     elif isinstance(axes, list | tuple):
         words = [_OTHERS if word is ... else str(word).strip().replace("…", _OTHERS) for word in axes]
     else:

@@ -30,7 +30,7 @@ class Measured(Channel):
     samples: NDArray[Any]
     tail: float
     screening: Screening
-    # A stream's gain depends only on which streams come after it, so all decoding orders share these.
+    # A stream's gain depends only on which streams come after it, so all decoding orders fraction these.
     _fits: dict[tuple[int, frozenset[int]], TailFit] = field(default_factory=dict, init=False)
     kind = "measured"
 
@@ -119,7 +119,7 @@ class Measured(Channel):
 
     def shape_cautions(self, order: Order | None) -> list[str]:
         return [
-            f"Stream {stream} has a fitted shape of {fit.free_shape:.2f}, below 1: its fades are deeper than"
+            f"Stream {stream} has a fitted diversity order of {fit.free_shape:.2f}, below 1: its fades are deeper than"
             " Rayleigh's. It was raised to 1, as convexity needs, so rare outages are predicted too low."
             for stream, fit in enumerate(self.fits(order))
             if fit.clearly_below_one
@@ -128,13 +128,13 @@ class Measured(Channel):
     def notes(self, order: Order | None) -> list[str]:
         """What was done as a matter of course."""
         fits = self.fits(order)
-        share = 100 * max(fit.used for fit in fits) / len(self.samples)
+        percent = 100 * max(fit.used for fit in fits) / len(self.samples)
         notes = [
             self.screening.scaling,
-            f"The gain laws are fitted to the lowest {share:.3g} % of each stream's gains.",
+            f"Gamma distributions are fitted to the lowest {percent:.3g} % of each stream's gains.",
         ]
         return notes + [
-            f"Stream {stream} has a fitted shape below 1 by no more than chance. It was raised to 1."
+            f"Stream {stream} has a fitted diversity order below 1 by no more than chance. It was raised to 1."
             for stream, fit in enumerate(fits)
             if fit.free_shape < 1 and not fit.clearly_below_one
         ]
@@ -172,7 +172,7 @@ class Measured(Channel):
         if usable < max(FEWEST_SAMPLES, len(gains) / 2):
             raise InputError(
                 f"h leaves stream {stream} no gain in {len(gains) - usable:,} of its {len(gains):,} samples, which are"
-                " rank-deficient: too many to fit a law. Leave out a transmit antenna, or check the axes"
+                " rank-deficient: too many to fit a distribution. Leave out a transmit antenna, or check the axes"
             )
         return fit_tail(gains, self.tail)
 
@@ -204,7 +204,9 @@ class Measured(Channel):
 
 
 def _checked_tail(tail: object) -> float:
-    share = validation.real("tail", tail)
-    if not 0 < share <= 1:
-        raise InputError(f"tail must be a share of the samples above 0 and at most 1, such as 0.05, but is {share:g}")
-    return share
+    fraction = validation.real("tail", tail)
+    if not 0 < fraction <= 1:
+        raise InputError(
+            f"tail must be a fraction of the samples above 0 and at most 1, such as 0.05, but is {fraction:g}"
+        )
+    return fraction
