@@ -1,6 +1,8 @@
-"""Links from channel samples: how well the fit predicts, and what a million samples cost.
+"""Links with no exact outage: how well it is predicted, and what a million samples cost.
 
-Each load is measured in a process of its own, so that its peak memory can be read from the operating system.
+Each optimum is tried on fresh channels that are drawn and detected here with NumPy alone. There are enough of them for
+500 outages, so a ratio has a standard error of about 5 %. Each load is measured in a process of its own, so that its
+peak memory can be read from the operating system.
 """
 
 import os
@@ -10,19 +12,22 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 import scipy.io
 import scipy.optimize  # loaded here so that its memory is not charged to the fit
-from timing import cpu_seconds, duration, print_table, verdict
+from timing import cpu_seconds, duration, print_table
 
 import vblast_opt as vb
 
-FITTED, FRESH = 200_000, 1_000_000
+FITTED, LOADED = 200_000, 1_000_000
 OUTAGES = (1e-1, 1e-2, 1e-3)
+FRESH_OUTAGES, BATCH = 500, 5_000
+PROFILE_DB, SUBCARRIERS = (0, -3, -6, -9), 8
 CHANNELS = {
     "4 × 4 Rayleigh": (4, 4, 0, 0, 0),
     "4 × 4 Rician, K = 3": (4, 4, 3, 0, 0),
@@ -42,32 +47,58 @@ def draw(seed: int, count: int, tx: int, rx: int, k: float, rx_rho: float, tx_rh
     return (np.sqrt(k) + left @ white @ right.T) / np.sqrt(k + 1)
 
 
-def gains_by_qr(h: np.ndarray) -> np.ndarray:
-    return np.abs(np.linalg.qr(h[:, :, ::-1], mode="r").diagonal(axis1=1, axis2=2)[:, ::-1]) ** 2
+def draw_ofdm(seed: int, count: int) -> np.ndarray:
+    powers = 10 ** (np.array(PROFILE_DB) / 10)
+    taps = np.random.default_rng(seed).standard_normal((count, len(powers), 4, 8)).view(complex)
+    return np.fft.fft(taps * np.sqrt(powers / powers.sum() / 2)[:, None, None], SUBCARRIERS, axis=1)
 
 
-def ratios(link: vb.Link, fresh: np.ndarray) -> list[float]:
-    """Predicted over counted outage, at the optima of the problems that hold the outage at each target."""
-    found = []
-    for outage in OUTAGES:
-        problems = (vb.min_power(link, 4, outage), vb.max_rate(link, outage), vb.max_rate(link, outage, joint=True))
-        for problem in problems:
-            solution = problem.solve()
-            needed = np.expm1(solution.rate) / np.maximum(solution.power, 1e-300) / 10 ** (link.snr_db / 10)
-            counted = float((fresh < needed).any(axis=1).mean())
-            found.append(solution.outage / counted if counted else np.inf)
-    return found
+def sinr(h: np.ndarray, link: vb.Link, power: np.ndarray) -> np.ndarray:
+    """(..., tx), from the Gram matrix: its Cholesky factor with cancellation, and its inverse without."""
+    snr, is_mmse = power * 10 ** (link.snr_db / 10), link.receiver == "mmse"
+    gram = h.conj().mT @ h
+    if is_mmse:
+        gram = gram * np.sqrt(np.outer(snr, snr)) + np.eye(link.tx)
+    if link.cancel:
+        gains = np.linalg.cholesky(gram[..., ::-1, ::-1]).diagonal(axis1=-2, axis2=-1).real[..., ::-1] ** 2
+    else:
+        gains = 1 / np.linalg.inv(gram).diagonal(axis1=-2, axis2=-1).real
+    return np.maximum(gains - 1, 0) if is_mmse else gains * snr
 
 
-def accuracy_rows() -> Iterator[list[str]]:
+def fresh_over_predicted(solution: vb.Solution, fresh: Callable[[int, int], np.ndarray]) -> float:
+    link, batches, failed = solution.link, round(FRESH_OUTAGES / solution.outage / BATCH), 0
+    for seed in range(1, batches + 1):
+        h = fresh(seed, BATCH).reshape(BATCH, -1, link.rx, link.tx)
+        failed += (np.log1p(sinr(h, link, solution.power)).mean(axis=1) < solution.rate).any(axis=1).sum()
+    return failed / (batches * BATCH) / solution.outage
+
+
+def sampled_rows() -> Iterator[list[str]]:
+    ofdm = partial(vb.Link.ofdm, 4, 4, 15, profile_db=PROFILE_DB, subcarriers=SUBCARRIERS)
+    links = [(ofdm(receiver=receiver), draw_ofdm) for receiver in ("zf", "mmse")]
+    for k, rho, cancel in ((1, 0, True), (3, 0, True), (10, 0, True), (0, 0.7, True), (3, 0, False), (0, 0.7, False)):
+        link = vb.Link(4, 4, 15, rician_k=k, rx_correlation=rho, tx_correlation=rho, receiver="mmse", cancel=cancel)
+        links.append((link, partial(draw, tx=4, rx=4, k=k, rx_rho=rho, tx_rho=rho)))
+    for link, fresh in links:
+        solutions = [vb.max_rate(link, outage, joint=True).solve() for outage in OUTAGES]
+        name = solutions[0].to_text().partition(" at ")[0]
+        yield [name, *(f"{fresh_over_predicted(solution, fresh):.2f}" for solution in solutions)]
+
+
+def fitted_rows() -> Iterator[list[str]]:
     for name, model in CHANNELS.items():
         tx, rx, k, rx_rho, tx_rho = model
-        h = draw(0, FITTED, *model)
-        fresh = np.concatenate([gains_by_qr(draw(seed, FRESH // 10, *model)) for seed in range(1, 11)])
-        tail, whole = (ratios(vb.Link.from_channels(h, 20, tail=share), fresh) for share in (0.05, 1))
-        stated = ratios(vb.Link(tx, rx, 20, rician_k=k, rx_correlation=rx_rho, tx_correlation=tx_rho), fresh)
-        spans = [f"{min(found):.2f} to {max(found):.2f}" for found in (tail, whole, stated)]
-        yield [name, spans[0], verdict(min(tail) > 0.5 and max(tail) < 2), *spans[1:]]
+        h, fresh = draw(0, FITTED, *model), partial(draw, tx=tx, rx=rx, k=k, rx_rho=rx_rho, tx_rho=tx_rho)
+        row = [name]
+        for link in (
+            vb.Link.from_channels(h, 20),
+            vb.Link(tx, rx, 20, rician_k=k, rx_correlation=rx_rho, tx_correlation=tx_rho),
+        ):
+            solutions = [vb.max_rate(link, outage, joint=True).solve() for outage in OUTAGES]
+            found = [fresh_over_predicted(solution, fresh) for solution in solutions]
+            row.append(f"{min(found):.2f} to {max(found):.2f}")
+        yield row
 
 
 def write(path: Path, h: np.ndarray) -> None:
@@ -100,20 +131,20 @@ def peak_bytes() -> int:
 
 
 def cost_rows() -> Iterator[list[str]]:
-    h = np.random.default_rng(0).standard_normal((FRESH, 4, 8)).view(complex)
+    h = np.random.default_rng(0).standard_normal((LOADED, 4, 8)).view(complex)
     files = {".npy": "h.npy", ".npz": "h.npz", "MATLAB v5": "v5.mat", "MATLAB v7.3": "v73.mat", "HDF5": "h.h5"}
     for name, file in files.items():
         costs = []
-        for samples in (h[: FRESH // 4], h):
+        for samples in (h[: LOADED // 4], h):
             with tempfile.TemporaryDirectory() as folder:
                 write(Path(folder, file), samples)
                 command = [sys.executable, __file__, str(Path(folder, file))]
-                runs = np.array([subprocess.check_output(command).split() for _ in range(3)], float)
+                runs = np.array([subprocess.check_output(command).split() for _ in range(2)], float)
                 costs.append((*runs[:, :2].min(axis=0), runs[:, 2].max()))
-        # The kernel's time to hand out fresh pages varies severalfold between runs, so growth is judged without it.
+        # The kernel's time to hand out fresh pages varies severalfold between runs, so scaling is measured without it.
         (_, own_quarter, _), (seconds, own, grown) = costs
-        growth, memory = own / own_quarter, grown / h.nbytes
-        yield [name, duration(seconds), f"{growth:.1f}×", f"{memory:.2f}×", verdict(growth < 5.5 and memory < 3)]
+        scaling, memory = own / own_quarter, grown / h.nbytes
+        yield [name, duration(seconds), f"{scaling:.1f}×", f"{memory:.2f}×"]
 
 
 def order_rows() -> Iterator[list[str]]:
@@ -130,17 +161,16 @@ def order_rows() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    print(f"Predicted over counted outage, from 1e-1 to 1e-3: {FITTED:,} samples fitted, {FRESH:,} fresh ones counted.")
-    print()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vb.VBlastWarning)
-        header = ["Channel", "Tail fit", "Within 2×", "Whole-sample fit", "Link given by K and ρ"]
-        print_table(header, accuracy_rows())
+        print(
+            "Outage on fresh draws over the predicted one, at the greatest total rate, on links that rest on samples.\n"
+        )
+        print_table(["Link, at 15 dB", *(f"Outage {outage:g}" for outage in OUTAGES)], sampled_rows())
+        print("The same for zero-forcing with fitted gains, at 20 dB and over the same outages.\n")
+        print_table(["Channel", f"Fitted to {FITTED:,} samples", "Given by K and ρ"], fitted_rows())
     print("Loading and fitting a million 4 × 4 samples.\n")
-    print_table(
-        ["Format", "CPU time", "User time over a quarter million's", "Peak over the array", "Linear, under 3×"],
-        cost_rows(),
-    )
+    print_table(["Format", "CPU time", "User time over a quarter million's", "Peak over the array"], cost_rows())
     print("The best decoding order of 6 users.\n")
     print_table(["Problem", "All 720 orders", "Heuristic", "Heuristic's outage over the best"], order_rows())
 
