@@ -1,11 +1,12 @@
 """Links with no exact outage: how well it is predicted, and what a million samples cost.
 
 Each optimum is tried on fresh channels that are drawn and detected here with NumPy alone. There are enough of them for
-500 outages, so a ratio has a standard error of about 5 %. Each load is measured in a process of its own, so that its
+400 outages, so a ratio has a standard error of about 5 %. Each load is measured in a process of its own, so that its
 peak memory can be read from the operating system.
 """
 
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -26,15 +27,13 @@ import vblast_opt as vb
 
 FITTED, LOADED = 200_000, 1_000_000
 OUTAGES = (1e-1, 1e-2, 1e-3)
-FRESH_OUTAGES, BATCH = 500, 5_000
+FRESH_OUTAGES, BATCH = 400, 4_000
 PROFILE_DB, SUBCARRIERS = (0, -3, -6, -9), 8
 CHANNELS = {
-    "4 × 4 Rayleigh": (4, 4, 0, 0, 0),
     "4 × 4 Rician, K = 3": (4, 4, 3, 0, 0),
     "2 × 2 Rician, K = 10": (2, 2, 10, 0, 0),
     "4 × 4, correlation 0.7 at both ends": (4, 4, 0, 0.7, 0.7),
     "2 tx × 8 rx, rx correlation 0.9": (2, 8, 0, 0.9, 0),
-    "4 × 4 Rician, K = 3, correlation 0.5": (4, 4, 3, 0.5, 0.5),
 }
 
 
@@ -77,12 +76,12 @@ def fresh_over_predicted(solution: vb.Solution, fresh: Callable[[int, int], np.n
 def sampled_rows() -> Iterator[list[str]]:
     ofdm = partial(vb.Link.ofdm, 4, 4, 15, profile_db=PROFILE_DB, subcarriers=SUBCARRIERS)
     links = [(ofdm(receiver=receiver), draw_ofdm) for receiver in ("zf", "mmse")]
-    for k, rho, cancel in ((1, 0, True), (3, 0, True), (10, 0, True), (0, 0.7, True), (3, 0, False), (0, 0.7, False)):
+    for k, rho, cancel in ((3, 0, True), (10, 0, True), (0, 0.7, True), (3, 0, False), (0, 0.7, False)):
         link = vb.Link(4, 4, 15, rician_k=k, rx_correlation=rho, tx_correlation=rho, receiver="mmse", cancel=cancel)
         links.append((link, partial(draw, tx=4, rx=4, k=k, rx_rho=rho, tx_rho=rho)))
     for link, fresh in links:
         solutions = [vb.max_rate(link, outage, joint=True).solve() for outage in OUTAGES]
-        name = solutions[0].to_text().partition(" at ")[0]
+        name = re.split(", SNR| at ", solutions[0].to_text())[0]
         yield [name, *(f"{fresh_over_predicted(solution, fresh):.2f}" for solution in solutions)]
 
 
@@ -148,10 +147,10 @@ def cost_rows() -> Iterator[list[str]]:
 
 
 def order_rows() -> Iterator[list[str]]:
-    link = vb.Link(6, 6, 20, gains_db=[0, -3, -9, 2, -6, -1])
+    link = vb.Link(5, 5, 20, gains_db=[0, -3, -9, 2, -6])
     for name, problem in {"APA": vb.apa(link, 6), "APRA": vb.apra(link, 8)}.items():
         row, objectives = [name], []
-        for limit in (6, 1):
+        for limit in (5, 1):
 
             def search(problem: vb.Problem = problem, limit: int = limit, found: list[float] = objectives) -> None:
                 found.append(vb.best_order(problem, exact_up_to=limit, progress=False).objective)
@@ -171,8 +170,8 @@ def main() -> None:
         print_table(["Channel", f"Fitted to {FITTED:,} samples", "Given by K and ρ"], fitted_rows())
     print("Loading and fitting a million 4 × 4 samples.\n")
     print_table(["Format", "CPU time", "User time over a quarter million's", "Peak over the array"], cost_rows())
-    print("The best decoding order of 6 users.\n")
-    print_table(["Problem", "All 720 orders", "Heuristic", "Heuristic's outage over the best"], order_rows())
+    print("The best decoding order of 5 users.\n")
+    print_table(["Problem", "All 120 orders", "Heuristic", "Heuristic's outage over the best"], order_rows())
 
 
 if __name__ == "__main__":

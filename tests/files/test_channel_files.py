@@ -182,7 +182,7 @@ def test_a_problem_file_finds_its_channels_beside_it():
 def test_the_fit_command_prints_the_laws_and_draws_them(capsys):
     np.save("h.npy", draw(0, 40_000, 2, 3))
     assert main(["fit", "h.npy", "--plot", "fit.png"]) == 0
-    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("     ")][1:]
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("     ")]
     assert [float(row[1]) for row in rows] == pytest.approx([2, 3], rel=0.07)
     assert pathlib.Path("fit.png").read_bytes().startswith(b"\x89PNG")
     assert main(["fit", "h.npy", "--plot", "h.npy"]) == 2
