@@ -126,3 +126,24 @@ def test_stages_have_the_nakagami_outage():
 def test_bad_links_are_refused(make, message):
     with pytest.raises(vb.InputError, match=message):
         make()
+
+
+SAMPLED = {
+    "ofdm": OTHER_KINDS["ofdm"],
+    "wideband": OTHER_KINDS["wideband"],
+    "overloaded": lambda: vb.Link.from_channels(draw(0, 500, 3, 2), 15, receiver="mmse", interferers_db=[0]),
+    "linear": lambda: vb.Link.from_channels(draw(0, 500, 2, 3), 15, cancel=False),
+    "rician": lambda: vb.Link(2, 2, 15, rician_k=2, receiver="mmse", order=[1, 0], draws=500),
+}
+
+
+@pytest.mark.parametrize("kind", SAMPLED)
+@pytest.mark.filterwarnings("ignore::vblast_opt.VBlastWarning")
+def test_a_sampled_link_is_priced_swept_and_saved(kind, tmp_path):
+    link = SAMPLED[kind]()
+    solution, looser = (vb.max_rate(link, outage).solve() for outage in (0.1, 0.1001))
+    assert solution.multipliers["max_outage"] == pytest.approx((looser.objective - solution.objective) / 1e-4, rel=0.01)
+    swept = vb.sweep(vb.max_rate(link, 0.1), snr_db=[14, 15])
+    assert swept.objective.values[1] == pytest.approx(solution.objective, rel=1e-6)
+    vb.save_solution(solution, tmp_path / "saved.json")
+    assert vb.load_solution(tmp_path / "saved.json").to_text() == solution.to_text()

@@ -74,7 +74,7 @@ class Measured(Channel):
 
     def fits(self, order: Order | None = None) -> list[TailFit]:
         """Each stream's fit."""
-        if self.is_wideband or self.size[0] > self.size[1]:
+        if not self._has_stage_gains:
             raise InputError(
                 f"this link ({self.description}) has no zero-forcing gains to fit: it needs a flat channel with rx ≥ tx"
             )
@@ -121,7 +121,7 @@ class Measured(Channel):
         return [
             f"Stream {stream} has a fitted diversity order of {fit.free_shape:.2f}, below 1: its fades are deeper than"
             " Rayleigh's. It was raised to 1, as convexity needs, so rare outages are predicted too low."
-            for stream, fit in enumerate(self.fits(order))
+            for stream, fit in enumerate(self.fits(order) if self._has_stage_gains else ())
             if fit.clearly_below_one
         ]
 
@@ -166,6 +166,10 @@ class Measured(Channel):
         return cls(
             screen(h, False, h.ndim == 4)[0], _checked_tail(data["tail"]), Screening.checked(**data["screening"])
         )
+
+    @property
+    def _has_stage_gains(self) -> bool:
+        return not self.is_wideband and self.size[0] <= self.size[1]
 
     def _fit(self, stream: int, gains: Floats) -> TailFit:
         usable = np.count_nonzero(gains)
