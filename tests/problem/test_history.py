@@ -113,6 +113,33 @@ def test_a_following_problem_sees_inside_a_support_function():
     assert follow(declare(2), first).solve().power.sum() == pytest.approx(1.5)
 
 
+def supported(problem):
+    y = cp.Variable(3)
+    return cp.suppfunc(y, [cp.norm(y) <= 1])(problem.power) <= 2
+
+
+# Atoms that hold expressions, problems or settings besides their arguments.
+HOLDERS = [
+    supported,
+    lambda p: cp.perspective(cp.sum_squares(p.power), cp.Variable(nonneg=True, bounds=[0, 1])) <= 4,
+    lambda p: cp.transforms.indicator([cp.norm(p.power) <= 2]) <= 0,
+    lambda p: cp.sum(cp.huber(p.power, cp.Parameter(nonneg=True, value=3.0))) <= 4,
+    lambda p: cp.quad_form(p.power, cp.Parameter((3, 3), PSD=True, value=np.eye(3))) <= 4,
+    lambda p: cp.SOC(cp.Variable(bounds=[0, cp.Parameter(value=2.0)]), p.power),
+]
+
+
+@pytest.mark.parametrize("ball", HOLDERS)
+def test_an_atom_that_holds_more_than_its_arguments_survives_copies_and_additions(ball):
+    plain, problem = vb.apa(LINK, 5), vb.apa(LINK, 5)
+    expected = pytest.approx(plain.subject_to(ball=cp.norm(plain.power) <= 2).solve().outage, rel=1e-7)
+    problem.subject_to(ball=ball(problem))
+    for _ in ("unsolved", "solved"):
+        for twin in (copy.deepcopy(problem), pickle.loads(pickle.dumps(problem)), copy.copy(problem)):
+            assert twin.solve().outage == expected
+    assert problem.subject_to(slack=problem.power <= 3).solve().outage == expected
+
+
 def variant():
     problem, peak, cap = vb.apa(LINK, 5), cp.Variable(name="peak"), cp.Parameter(name="cap", value=1.5)
     return problem.subject_to(under=cp.norm(problem.power, "inf") <= peak, cap=peak <= cap)

@@ -27,7 +27,7 @@ LOCK = threading.RLock()
 """Held while cvxpy compiles, copies or evaluates, all of which write to objects that threads may share."""
 
 _NUMBERS = ("id", "constr_id")
-_DERIVED = ("args", "dual_variables", "_expr")
+_DERIVED = ("args", "dual_variables", "_expr", "_eta")  # compiling a support function leaves the last behind
 _ADDED_TEXT = re.compile(r", None, False|Approx(?=\()|, \((?:1/\d+(?:, )?)+\)|(?<=\d)\.0\b")
 _USUAL_TEXT = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
 
@@ -85,6 +85,8 @@ def nodes(items: Iterable[Any]) -> list[Any]:
         node = waiting.pop()
         if isinstance(node, list | tuple):
             waiting += node[::-1]
+        elif isinstance(node, cp.suppfunc):
+            waiting += [node.x, node.constraints]
         elif isinstance(node, Canonical) and id(node) not in found:
             found[id(node)] = node
             if isinstance(node, cp.Variable):
