@@ -38,7 +38,7 @@ markdown_extensions:
   - pymdownx.superfences
 
 nav:
-  - index.md
+  - Start: index.md
   - Tutorials:
       - tutorial-paper.md
       - tutorial-link-budget.md

@@ -9,43 +9,45 @@ from importlib import import_module as _import_module
 from ._errors import InfeasibleError, InputError, SolverError, UnboundedError, VBlastError, VBlastWarning
 from ._version import __version__
 
+# In the order of the manual's reference.
 _HOMES = {
-    "Assessment": "_crosscheck.assess",
-    "assess": "_crosscheck.assess",
-    "Verification": "_crosscheck.report",
-    "simulate": "_crosscheck.simulate",
-    "diversity_slope": "_crosscheck.strategies",
-    "snr_gain": "_crosscheck.strategies",
-    "verify": "_crosscheck.verify",
-    "load_channels": "_files.channels.channel_file",
-    "load_problem": "_files.problem_file",
-    "load_solution": "_files.solution_file",
-    "save_solution": "_files.solution_file",
     "Link": "_link.link",
     "dbm": "_link.units",
-    "log_outage": "_outage.evaluation",
+    "load_channels": "_files.channels.channel_file",
     "outage": "_outage.evaluation",
-    "plot_fit": "_plots.fit_plot",
-    "plot": "_plots.plot",
-    "ClosedForm": "_problem.closed_form",
-    "best_order": "_problem.ordering",
-    "Problem": "_problem.problem",
-    "Solution": "_problem.problem",
-    "required_snr": "_problem.required_snr",
+    "log_outage": "_outage.evaluation",
     "apa": "_problem.standard",
-    "apra": "_problem.standard",
     "ara": "_problem.standard",
+    "apra": "_problem.standard",
+    "min_power": "_problem.standard",
     "max_rate": "_problem.standard",
     "max_throughput": "_problem.standard",
-    "min_power": "_problem.standard",
     "uniform": "_problem.standard",
-    "Simulation": "_simulation.result",
+    "Problem": "_problem.problem",
+    "Solution": "_problem.problem",
+    "best_order": "_problem.ordering",
+    "required_snr": "_problem.required_snr",
     "sweep": "_sweep.sweep",
+    "plot": "_plots.plot",
+    "plot_fit": "_plots.fit_plot",
+    "load_problem": "_files.problem_file",
+    "save_solution": "_files.solution_file",
+    "load_solution": "_files.solution_file",
+    "simulate": "_crosscheck.simulate",
+    "Simulation": "_simulation.result",
+    "ClosedForm": "_problem.closed_form",
     "formula": "_theory.catalogue",
     "Formula": "_theory.formula",
+    "snr_gain": "_crosscheck.strategies",
+    "diversity_slope": "_crosscheck.strategies",
+    "assess": "_crosscheck.assess",
+    "Assessment": "_crosscheck.assess",
+    "verify": "_crosscheck.verify",
+    "Verification": "_crosscheck.report",
 }
-__all__ = ["InfeasibleError", "InputError", "SolverError", "UnboundedError", "VBlastError", "VBlastWarning"]
-__all__ += ["__version__", *_HOMES]
+__all__ = list(_HOMES)
+__all__ += ["InfeasibleError", "InputError", "SolverError", "UnboundedError", "VBlastError", "VBlastWarning"]
+__all__ += ["__version__"]
 
 if _typing.TYPE_CHECKING:
     from ._crosscheck.assess import Assessment as Assessment
