@@ -41,7 +41,7 @@ class LocalOptima:
         return min(others, key=lambda point: point.value, default=None)
 
     def descend_from(self, x: Floats, priced: Point | None = None) -> bool:
-        """Solve locally from there, starting at the prices of `priced` or of the best point. True if that gave a new best point."""
+        """Solve locally from there, at first with the prices of `priced` or of the best point. True if it is better."""
         self._explored.add(self.pattern(x))
         point = self._by_newton(x, priced or self.best)
         point = point or solve_locally(self.task, x, steps=_MOST_STEPS, deadline=self.deadline)
