@@ -11,7 +11,7 @@ from .._errors import UnboundedError
 from .._outage.box import Box
 from .._outage.model import Derivatives, OutageModel
 from .._validation import Floats
-from .program.cones import ConeProgram, Flags, Indices
+from .program.cones import LEAST_SCALE, ConeProgram, Flags, Indices
 from .program.implied_bounds import implied_bounds
 from .program.scaling import inferred_scale
 
@@ -239,7 +239,7 @@ class Task:
         other = np.isnan(scale)
         if other.any():
             inferred = inferred_scale(self.program, scale)
-            scale = np.where(other & (x != 0), np.maximum(np.abs(x), 1e-3 * inferred), inferred)
+            scale = np.where(other & (x != 0), np.maximum(np.abs(x), LEAST_SCALE * inferred), inferred)
         return scale
 
     def least_excess(self) -> "Task":

@@ -33,8 +33,9 @@ class NewtonStep(NamedTuple):
 def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
     """Gauss-Jordan elimination in the order of the rows. A row that depends on earlier ones gets no pivot."""
     count, size = jacobian.shape
-    looseness = np.where(curvature > 0, 1 / np.sqrt(np.where(curvature > 0, curvature, 1.0)), 1 / RESOLVED)
-    rows = np.hstack([jacobian, np.eye(count)])
+    looseness = np.where(curvature > 0, curvature, RESOLVED**2) ** -0.5
+    rows = np.eye(count, size + count, size)
+    rows[:, :size] = jacobian
     pivots = np.full(count, -1, np.intp)
     for index, row in enumerate(rows):
         column = (np.abs(row[:size]) * looseness).argmax()
@@ -42,12 +43,12 @@ def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
             continue
         pivots[index] = column
         row /= row[column]
-        others = np.flatnonzero(rows[:, column])
+        others = rows[:, column].nonzero()[0]
         if len(others) > 1:
             others = others[others != index]
             before = rows[others]
             after = before - before[:, column, None] * row
-            rows[others] = np.where(np.abs(after) <= CANCELLED * np.abs(before), 0.0, after)
+            rows[others] = after * (np.abs(after) > CANCELLED * np.abs(before))
     return Echelon(rows[:, :size], rows[:, size:], pivots)
 
 
@@ -57,7 +58,7 @@ def newton_step(hessian: Floats, gradient: Floats, echelon: Echelon, residuals: 
     basic, transform = echelon.pivots[kept], echelon.transform[kept]
     is_free = np.ones(len(gradient), bool)
     is_free[basic] = False
-    free = np.flatnonzero(is_free)
+    free = is_free.nonzero()[0]
     step = np.zeros(len(gradient))
     step[basic] = -transform @ residuals
     if len(free):

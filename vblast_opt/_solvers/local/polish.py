@@ -23,6 +23,7 @@ from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
 _MOST_STEPS = 40
 _MOST_STEPS_AT_EDGE = 8  # more means an optimum on the edge of a cone's domain, where there is no derivative
 _FAR = 0.25  # in the logarithm of a price over a slope: from here on a parabola is a poor fit to a power law
+_ORDER = 1.5  # each ratio of two steps is about the square of the last; this leaves a margin
 _MOST_RISE = 2.0  # of any ln H in one step
 _MOST_FALL = 0.9  # of a power, or of a slack that must stay positive, in one step
 
@@ -150,7 +151,7 @@ class _Newton:
         step[far[landing]] = ratios[landing] - 1
         length = self._trusted_length(step, far, ratios, landing)
         reach = self._reach(step)
-        if task.rate.free:
+        if task.rate.free and landing.any():
             reach[np.isin(rows.column, far[landing]) & (at.magnitudes <= -at.values)] = np.inf
         blocked = reach.min(initial=np.inf) < length
         if blocked:
@@ -168,7 +169,7 @@ class _Newton:
         self.multipliers = np.where(rows.equality, multipliers, np.maximum(multipliers, 0.0))
         steepness = max(np.abs(at.local.by_power).max(), 1.0)
         size = np.abs(step[:-1]).max() * math.sqrt(steepness) if length == 1 and not leaving.any() else np.inf
-        following = size * min(size / self.last_size, 1.0) if self.last_size < np.inf else size
+        following = size * min(size / self.last_size, 1.0) ** _ORDER if self.last_size < np.inf else size
         converged = following < CONVERGED or max(size, self.last_size) < RESOLVED
         self.last_size = size or np.inf
         return self._with_sums(x), converged
@@ -219,7 +220,7 @@ class _Newton:
         stiffness = np.abs(hessian.diagonal()) + RESOLVED * np.abs(self.multipliers) @ np.abs(at.jacobian)
         moving = np.append(at.x != 0, True)
         for _ in range(self.rows.count + 1):
-            order = np.flatnonzero(self.working)
+            order = self.working.nonzero()[0]
             jacobian, weight = at.jacobian[order], np.abs(self.multipliers * at.magnitudes)[order]
             # Short rows go first, so that streams tied only to each other are compared before larger terms drown them.
             ranks = np.lexsort((-weight, ~equality[order], ((jacobian != 0) & moving).sum(axis=1)))
@@ -264,7 +265,7 @@ class _Newton:
         """The part of the step that stays in the domain and raises no outage much beyond its model."""
         task, program, at, rows = self.task, self.task.program, self.at, self.rows.positive_rows
         beyond = step.copy()
-        beyond[far] = np.where(ratios > 1, np.maximum((1 + step[far]) / ratios - 1, 0.0), step[far])
+        beyond[far] = np.minimum(step[far], np.maximum((1 + step[far]) / np.maximum(ratios, 1.0) - 1, 0.0))
         beyond[far[landing]] = 0.0
         strain, rise = 1.0, 0.0
         if task.power.free:

@@ -12,6 +12,12 @@ from ..._validation import Floats
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+# The part of its terms that rounding may leave of a row's sum, when that is 0.
+SUM_ROUNDING = 1e-13
+# A variable is measured against itself, but against no less than this part of its natural size.
+LEAST_SCALE = 1e-3
+_TINY = np.finfo(float).tiny
+
 
 class Block(NamedTuple):
     """One cone that is not linear, and its rows.
@@ -125,8 +131,8 @@ class ConeProgram:
         return np.abs(self.limits) + self.absolute @ np.abs(x)
 
     def violation(self, x: Floats, scale: Floats) -> float:
-        """The worst miss of any row or cone, relative to its terms and to a thousandth of what `scale` makes them."""
-        slack, size = self.slack(x), self.magnitude(np.abs(x) + 1e-3 * scale) + 1e-300
+        """The worst miss of any row or cone, relative to its terms and to the least that `scale` lets them be."""
+        slack, size = self.slack(x), self.magnitude(np.abs(x) + LEAST_SCALE * scale) + _TINY
         misses = -slack / size
         misses[: self.cones.zero] = np.abs(misses[: self.cones.zero])
         cones = (_cone_miss(block, slack[block.rows], size[block.rows]) for block in self.cones.blocks)
@@ -150,7 +156,7 @@ class ConeProgram:
         """The program with those variables moved into its constants. Rows and columns keep their places."""
         part = self.matrix[:, columns]
         limits = self.limits - part @ values
-        limits[np.abs(limits) <= 1e-13 * (np.abs(part) @ np.abs(values))] = 0.0
+        limits[np.abs(limits) <= SUM_ROUNDING * (np.abs(part) @ np.abs(values))] = 0.0
         matrix, cost = self.matrix.copy(), self.cost.copy()
         matrix[:, columns] = cost[columns] = 0.0
         return replace(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._validation import Floats
-from .cones import ConeProgram
+from .cones import SUM_ROUNDING, ConeProgram
 
 _ROUNDS = 6
-_PADDING = 1e-13
+_SETTLED = 1e-3  # bounds that move by less in a round are not worth another
 
 
 def implied_bounds(
@@ -25,12 +25,14 @@ def implied_bounds(
             open_ended = ~np.isfinite(least)
             least[open_ended] = 0.0
             others = np.bincount(row, least, count)[row] - least
-            rounding = _PADDING * (np.bincount(row, np.abs(least), count)[row]) * (others != 0)
+            rounding = SUM_ROUNDING * (np.bincount(row, np.abs(least), count)[row]) * (others != 0)
             bound = (limit - others + rounding) / entry
         usable = np.bincount(row, open_ended, count)[row] == open_ended
         np.fmin.at(high, column[usable & rising], bound[usable & rising])
         np.fmax.at(low, column[usable & ~rising], bound[usable & ~rising])
-        if np.allclose(before, np.concatenate([low, high]), rtol=1e-3, atol=0):
+        after = np.concatenate([low, high])
+        moved = after != before
+        if (np.abs(after[moved] - before[moved]) <= _SETTLED * np.abs(after[moved])).all():
             break
     return low + 0.0, np.maximum(high, low) + 0.0
 

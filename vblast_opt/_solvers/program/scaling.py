@@ -11,6 +11,8 @@ from ..conic import backend
 from .cones import ConeProgram, Cones, Flags, Indices, mix_pairs
 
 _ORDER = {"zero": 0, "nonneg": 1, "soc": 2, "psd": 3, "exp": 4, "power": 5}
+# A solver leaves dual × slack at about 1e-8 on every row. A dual that is small, and far below its slack, is only that.
+_NOISE_PER_SLACK, _MOST_NOISE = 1e-3, 1e-6
 
 
 class Answer(NamedTuple):
@@ -97,8 +99,8 @@ class ScaledProgram:
             return Answer(reply.outcome)
 
         inequalities = slice(self._cones.zero, self._cones.linear)
-        noise = 1e-3 * reply.slack[inequalities] if drop_noise else 0.0
-        reply.duals[inequalities] *= reply.duals[inequalities] > np.clip(noise, 0, 1e-6)
+        noise = _NOISE_PER_SLACK * reply.slack[inequalities] if drop_noise else 0.0
+        reply.duals[inequalities] *= reply.duals[inequalities] > np.clip(noise, 0, _MOST_NOISE)
         all_duals = reply.duals[place]
         duals = mix_pairs(all_duals[: len(self._row_scale)].copy(), self._soc_rows, 0.5)
         duals[self._exp_rows + 1] += self._shifts * duals[self._exp_rows]
