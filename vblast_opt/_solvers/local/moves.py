@@ -14,12 +14,11 @@ from .smooth import SmoothRows
 from .tolerances import LEAST_RATE, ROUNDING
 
 _EACH_KIND = 2
+_COUPLED_TRIES = 32  # of each kind, times the number of streams: the prices rank moves poorly under interference
 # The powers at which a stream is offered entry, over the greatest. A small one always costs next to nothing, so below
 # `_SMALL` only a gain counts. Under a curved limit, such as one on Σ α², there can be one.
 _OFFERS = np.array([1.0, 0.6, 0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8])
 _SMALL = 0.3
-# Without interference the prices say the least that a move can cost. With it, the others' response can win much back.
-_COUPLED_DOUBT = 1e9
 _REFINEMENTS = 3
 
 
@@ -51,8 +50,9 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
         extra = (extra - prices.rate * (moves.nats - nats)).sum(axis=1)
     each = np.arange(len(extra))
     small = (moves.entering >= 0) & (moves.leaving < 0) & (moves.power[each, moves.entering] < _SMALL * power.max())
-    limit = margin * (_COUPLED_DOUBT if task.model.is_coupled else 1.0)
-    worthwhile = extra <= np.where(small & task.power.free, 0.0, limit or np.inf)
+    # Without interference the prices say the least that a move can cost. With it, the others' response can win all back.
+    limit = np.inf if task.model.is_coupled or not margin else margin
+    worthwhile = extra <= np.where(small & task.power.free, 0.0, limit)
     worthwhile &= (extra < 0) | (extra > ROUNDING * margin)  # a cost that the objective cannot show makes no rival
     worthwhile &= (moves.entering < 0) | (moves.nats[each, moves.entering] > 0)
 
@@ -60,7 +60,7 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     for move in each[worthwhile][np.argsort(extra[worthwhile])]:
         streams = moves.leaving[move], moves.entering[move]
         of_kind = chosen.setdefault((streams[0] < 0, streams[1] < 0), {})
-        if len(of_kind) < (max(2, 32 // len(power)) if task.model.is_coupled else 2):
+        if len(of_kind) < max(_EACH_KIND, _COUPLED_TRIES // len(power) * task.model.is_coupled):
             of_kind.setdefault(streams, move)
     ranked = sorted((move for of_kind in chosen.values() for move in of_kind.values()), key=extra.__getitem__)
     return [task.placed(point.x, moves.power[move], moves.nats[move]) for move in ranked]
