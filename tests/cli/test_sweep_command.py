@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -12,7 +13,7 @@ import mpmath
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import io
+from scipy import io, special
 
 import vblast_opt as vb
 from vblast_opt._cli.main import main
@@ -85,7 +86,7 @@ def test_the_three_formats_hold_the_same_numbers_and_the_problem():
     assert matlab["units"]["rate"] == saved.rate.units == "nat/s/Hz"
 
     for about in (saved.attrs, json.loads(table[0]["about"]), matlab["about"]):
-        assert (about["vblast_opt_version"], about["format_version"]) == (vb.__version__, 1)
+        assert (about["vblast_opt_version"], about["format_version"]) == (vb.__version__, 2)
         assert tomllib.loads(about["problem_file"])["problem"] == "ara"
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert not list(Path().glob("*.resume"))
@@ -142,6 +143,57 @@ def test_a_files_total_rate_follows_the_axes(stated, flags, totals):
 def test_the_best_order_is_searched_at_each_point():
     result = swept(f"apa {FLAGS} --gains-db -10,0 --order best --snr-db 20,30")
     assert result.decoding_order.values.tolist() == [[1, 0], [1, 0]]
+
+
+def test_octave_reads_texts_that_are_not_ascii():
+    title = "Größe ≤ 2 · 信号 😀"
+    Path("named.toml").write_text(f'title = "{title}"\n' + CAPPED.replace("amplifier", '"Verstärker"'), "utf-8")
+    assert sweep("named.toml --snr-db 10,20 --out a.mat") == 0
+    assert io.loadmat("a.mat", simplify_cells=True)["about"]["title"] == title
+    if not shutil.which("octave"):
+        pytest.skip("needs Octave")
+    script = 's = load("a.mat"); disp(s.about.title); disp(s.constraint{2})'
+    printed = subprocess.run(["octave", "-q", "--eval", script], capture_output=True, check=True).stdout.decode()
+    assert printed.splitlines() == [title, "Verstärker_lower[0]"]
+
+
+def test_columns_are_chosen_for_the_table_and_the_csv(capsys):
+    line = "capped.toml --snr-db 10,20 --columns power_0,multipliers_amplifier_upper"
+    expected = ["snr_db", "power_0", "multipliers_amplifier_upper[0]", "multipliers_amplifier_upper[1]"]
+    assert sweep(line) == 0
+    assert capsys.readouterr().out.split()[:6] == [*expected, "10", "1.2"]
+    assert sweep(f"{line} --out a.csv") == 0
+    assert list(rows("a.csv")[0]) == [*expected, "vblast_opt_version", "about"]
+
+
+def test_uniform_beside_a_file_takes_its_link_and_total_but_not_its_constraints():
+    result = swept("uniform capped.toml --set cap=0.8 --snr-db 10,20").sel(snr_db=20)
+    np.testing.assert_allclose(result.power, [[1, 1], [0.8, 0.8]])
+    assert result.outage[0].item() == pytest.approx(1 - np.prod(special.gammaincc([2, 3], np.expm1(2) / 100)), rel=1e-10)
+
+
+def test_every_power_is_printed_in_dbm(capsys):
+    budget = "--power-dbm 23 --path-loss-db 100 --bandwidth-hz 20MHz"
+    assert sweep(f"apa --tx 1 --rx 2 {budget} --total-rate 40 --total-power 10,100mW --columns power") == 0
+    assert capsys.readouterr().out.split()[:6] == ["total_power", "power_0", "10", "10", "20", "20"]
+
+
+def test_switch_points_are_printed_for_every_choice(capsys):
+    Path("table.toml").write_text('problem = "max_rate"\nmax_outage = 0.01\nrate_table = [1, 2]\n')
+    assert sweep("table.toml --tx 1 --rx 1 --snr-db 15:35:20 --switch-points --out a.csv") == 0
+    printed = np.loadtxt(capsys.readouterr().out.splitlines()[2:4])
+    np.testing.assert_allclose(printed[:, 0], 10 * np.log10(np.expm1([1, 2]) / -np.log(0.99)), atol=0.01)
+    assert printed[:, 1].tolist() == [0, 1]
+    assert rows("a.csv")[1]["mcs_0"] == "1.0"
+
+
+def test_the_summary_counts_unproven_and_approximate_points(capsys):
+    line = "apra --tx 4 --rx 4 --total-rate 8 --snr-db 10:40:1 --model approx"
+    result, summary = swept(line), capsys.readouterr().out
+    assert f"{(result.status != 'optimal').sum().item()} are not proven" in summary
+    assert "--prove" in summary
+    assert f"10 % off at {(result.notes != '').sum().item()} of them" in summary
+    assert (swept(f"{line} --prove").status == "optimal").all()
 
 
 def test_names_stay_text():
@@ -232,6 +284,17 @@ def test_restart_discards_the_kept_points(solves):
     assert sweep("capped.toml --snr-db 14:17 --out result.nc") == 130
     swept("capped.toml --snr-db 14:17 --restart")
     assert solves == [14, 15, 16, 14, 15, 16, 17]
+
+
+def test_a_sweep_that_release_0_1_0_began_is_finished(solves, capsys):
+    shutil.copy(Path(__file__).with_name("begun_by_0.1.0.resume"), "result.nc.resume")
+    line = "capped.toml --snr-db 14:18 --engine cvxpy"
+    solves.append(16)  # the interruption is behind it
+    resumed = swept(line)
+    assert "Resuming: 2 of 5" in capsys.readouterr().err
+    assert solves[1:] == [16, 17, 18]
+    names = ["power", "outage", "multipliers", "status"]
+    xr.testing.assert_allclose(resumed[names], swept(line)[names], rtol=1e-7, atol=1e-12)
 
 
 def test_a_killed_sweep_resumes(capsys):

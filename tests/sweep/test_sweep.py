@@ -274,7 +274,7 @@ def test_too_many_on_off_patterns_go_to_cvxpy():
 
 def test_doubtful_outages_are_warned_of_once():
     with pytest.warns(vb.VBlastWarning, match="exceed 1") as caught:
-        vb.sweep(vb.apa, LINK, total_rate=[8, 9], snr_db=[0, 1], rx=[3, 4], model="approx")
+        vb.sweep(vb.apa, LINK, total_rate=[8, 9], snr_db=[0, 1, 30], rx=[3, 4], model="approx")
     assert len(caught) == 1
     assert caught[0].filename == __file__
     with pytest.warns(vb.VBlastWarning, match="samples can confirm"):
@@ -380,5 +380,7 @@ def test_a_streams_own_target_beyond_the_fit_is_warned_of():
         problem.subject_to(system=problem.outage <= 1e-2, urgent=problem.stream_outage[1] <= 1e-13)
         return problem.minimize(problem.power.sum())
 
-    with pytest.warns(vb.VBlastWarning, match="An outage of 1e-13 is extrapolated"):
-        vb.sweep(urgent, vb.Link(tx=2, rx=4, snr_db=20, rician_k=10), snr_db=[10, 20])
+    link = vb.Link(tx=2, rx=4, snr_db=20, rician_k=10, fit_outage=1e-3)
+    for declare, forced in ((urgent, "cvxpy"), (urgent(link), "batched")):
+        with pytest.warns(vb.VBlastWarning, match="An outage of 1e-13 is extrapolated"):
+            vb.sweep(declare, link, snr_db=[10, 20], engine=forced)

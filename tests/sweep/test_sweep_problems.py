@@ -130,6 +130,13 @@ def test_the_default_bound_proves_most_joint_points_and_prove_the_rest():
     np.testing.assert_allclose(quick.outage, proven.outage, rtol=1e-3)
 
 
+def test_the_default_bound_is_taken_at_points_that_are_solved_one_by_one():
+    axes = {"snr_db": [10, 20, 30], "total_rate": [2, 8]}
+    alone, batched = (vb.sweep(vb.apra(LINK, 4), engine=engine, **axes) for engine in ("cvxpy", "batched"))
+    xr.testing.assert_equal(alone.status, batched.status)
+    assert (alone.status == "optimal").any()
+
+
 @pytest.mark.filterwarnings("ignore:Some outages exceed 1")
 def test_a_batched_point_says_as_solve_does_where_the_approximation_is_off():
     axes = {"snr_db": np.arange(5, 45, 5)}
@@ -183,6 +190,7 @@ def test_receiver_keywords_are_axes():
     link = replace(LINK, receiver="mmse", csi_error=0.01)
     assert result.outage[1, 1].item() == pytest.approx(vb.apa(link, 4).solve(gap=None).outage, rel=1e-8)
     assert (result.outage.diff("receiver") < 0).all()
+    assert result.attrs["outages"].startswith("exact for each stream")
 
 
 def test_bounds_keep_their_digits_over_many_orders():
@@ -317,6 +325,13 @@ def test_throughput_on_a_table_is_that_of_exhaustive_search(receiver):
         hazards = np.exp(outage_model(replace(link, snr_db=snr_db), "exact").log_hazards(np.ones(rates.shape), rates))
         allowed = (hazards <= -math.log(0.9)).all(axis=1) & (rates[:, 1:].sum(axis=1) <= 7)
         assert found == pytest.approx((rates.sum(axis=1) * np.exp(-hazards.sum(axis=1)))[allowed].max(), rel=1e-9)
+
+
+def test_an_outage_below_what_bler_curves_resolve_is_warned_of():
+    curves = {"rate": [1, 1, 1], "snr_db": [2, 4, 6], "bler": [1, 0.05, 0]}
+    problem = vb.max_throughput(vb.Link(1, 2, 0)).restrict_rates([1], bler=curves)
+    with pytest.warns(vb.VBlastWarning, match="below what the BLER curves resolve: they fall from 0.05"):
+        vb.sweep(problem, snr_db=[5, 30], engine="batched")
 
 
 def test_switch_points_are_where_one_rayleigh_stream_first_meets_its_bound():

@@ -83,14 +83,15 @@ def _continued(plan: Plan, template: Template, axes: Sequence[Floats], wanted: F
         program = Program(template, plan.solve_options["solver"])
         found = follow(anchors := Anchors(plan, program), axes)
     solve = functools.partial(variant_records, program, found, plan.prove)
-    yield from refitted(template.points(wanted & found.passed), solve)
+    yield from refitted(template.points(wanted & found.passed), solve, program.limited_streams)
     yield from anchors.records
 
 
 def _on_table(plan: Plan, template: Template, axes: Sequence[Floats], wanted: Flags) -> Iterator[Records]:
     with held_warnings():
         program = Program(template, plan.solve_options["solver"])
-    chosen = refitted(template.points(wanted & program.is_sound), functools.partial(table_records, program))
+    solve = functools.partial(table_records, program)
+    chosen = refitted(template.points(wanted & program.is_sound), solve, program.limited_streams)
     for records in _with_continuous(plan, template, axes, chosen):
         wanted[template.places_of(records.index)] = False
         yield records

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._link.link import Link
+from .._results.remarks import MODELS_DIFFER
 from .._validation import Floats
 from .grid import Grid
 from .records import (
@@ -83,9 +84,8 @@ _ACCURACY = {
     "sampled": (" (from samples)", "estimated from samples of the channel"),
     "fit": (" (fitted)", "fitted, and not checked against a simulation at each point as solve does"),
     "bound": (" (upper bound)", "upper bounds, since the stages' gains depend on one another"),
-    MIXED: (IN_PART, "upper bounds or fitted at some points, depending on the link"),
+    MIXED: (IN_PART, "upper bounds, fitted or sampled at some points, depending on the link"),
 }
-MODELS_DIFFER = 0.1
 _APPROXIMATION_OFF = 'The approximate model is more than 10 % off here: see exact_outage. Use model="exact".'
 VARIABLES = (*_MEANINGS, "switch_point")
 RESERVED = frozenset({*_MEANINGS, *ROWS.values()}) - {"throughput"}
@@ -124,7 +124,8 @@ class Gathering:
         if records.note:
             self._notes[points] = records.note
         for name, unit in records.units.items():
-            self.units[name] = unit if self.units.get(name, unit) == unit else MIXED
+            both = {unit, self.units.get(name, unit)}
+            self.units[name] = unit if len(both) == 1 else "independent" if both == {"exact", "independent"} else MIXED
         for key, caution in records.cautions.items():
             self.cautions[key] = max(caution, self.cautions.get(key, caution))
         for name, values in records.values.items():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._declaration.declaration import Declaration, declaration_of
 from .._errors import InputError
 from .._link.link import SCALAR_FIELDS, Link
+from .._outage.separable import SeparableModel
 from .._problem.problem import Problem, Solution, follow
 from .._results import channel_check
 from .._warnings import held_warnings
@@ -22,6 +23,7 @@ from .standard_route import is_for_standard_engine
 from .template import TOTALS, Template
 
 _SHORTEST_CHAIN, _LONGEST_CHAIN = 8, 50
+_FIRST_BOUND = 1.0  # an optimality gap so wide that the proof stops at the bound from the point's own multipliers
 _MISSED = "The batched engine found no answer that passes its check; engine='auto' sends such points to cvxpy."
 _ONLY_STANDARD = "the batched engine takes only the standard problems from a function: give sweep the Problem itself"
 
@@ -92,9 +94,8 @@ class _Chain:
         if not (declaration.recipe and is_for_standard_engine(declaration, points)):
             return False
         declaration.require_parameter_values()
-        given = [
-            getattr(declaration.recipe, name) for name in TOTALS
-        ]  # a shared Parameter changes before the batch runs
+        # Read now, since a shared Parameter changes before the batch runs.
+        given = [getattr(declaration.recipe, name) for name in TOTALS]
         totals = [np.asarray(getattr(total, "value", total), float).item() for total in given]
         fixed = tuple(getattr(link, each.name) for each in fields(link) if each.name not in CONTINUOUS)
         kind = (declaration.recipe.name, declaration.is_joint, declaration.model, *(total is None for total in given))
@@ -107,4 +108,8 @@ class _Chain:
         if self._previous is not None and self._previous is not declared:
             follow(declared, self._previous)
         self._previous = declared
-        return declared.solve(**self._plan.solve_options)
+        declaration, options = declaration_of(declared), self._plan.solve_options
+        is_cheap = isinstance(declaration.outage_model, SeparableModel) and declaration.rate_table is None
+        if declaration.is_joint and is_cheap and not self._plan.prove:
+            options = options | {"gap": _FIRST_BOUND}
+        return declared.solve(**options)

@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .._declaration.outage_terms import tightest_bounds
 from .._declaration.translation import Translation
 from .._errors import InputError
 from .._solvers.batched.variants.tasks import KktLayout, TaskBatch, TaskNumbers
@@ -58,6 +59,11 @@ class Program:
                 numbers.log_bounds[rows] = self.translation.scale_of(bound.term).log_sum(numbers.log_bounds[rows])
         entries = (np.nan_to_num(numbers.matrix) != 0).any(axis=-1)
         self.batch = TaskBatch(KktLayout(task, entries), numbers, *template.shifts)
+
+    @property
+    def limited_streams(self) -> list[int]:
+        """Those that have an outage bound of their own."""
+        return [stream for stream in tightest_bounds(self.translation.bounds) if stream is not None]
 
     def batch_of(self, template: Template) -> TaskBatch:
         """Of some of the points, on the outage model of that template's link."""

@@ -158,6 +158,6 @@ def cautions_of(link: Link, outage: Floats, exact_outage: Floats) -> dict[str, C
                     ("below the fit", (-extreme, beyond)) if is_below else ("above the fit", (extreme, beyond))
                 )
                 cautions[key] = max(caution, cautions.get(key, caution))
-    if isinstance(channel, Measured):
+    if isinstance(channel, Measured) and parts.accuracy == "fit":
         cautions |= as_cautions(channel.shape_cautions(link.order))
     return cautions

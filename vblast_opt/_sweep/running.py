@@ -30,7 +30,7 @@ from .records import LINK_FIELD, MIXED, STATUSES, TROUBLE, Records
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def run(

@@ -32,13 +32,15 @@ def test_the_bound_closes_on_the_best_pattern_and_never_passes_it(declare):
     size = 1.0 if batch.layout.task.minimizes_outage else best.value
     assert ((best.value - global_bounds(batch, best, branch=True)) / size <= 1e-4).all()
 
+    # Unlike `best`, which may miss a constraint by 1e-9, these allocations are feasible.
+    reached = (np.log(-np.log1p(-expected.outage)) if np.ndim(size) == 0 else expected.objective).values
     losses = []
     for shift in (-12, 12):  # the pattern of a point that lies across a threshold
         other = kkt_points(batch, at_points(best.iterates, np.clip(np.arange(len(TOTALS)) + shift, 0, len(TOTALS) - 1)))
         worse = np.flatnonzero(other.passed & ((other.value - best.value) / size > 1e-3))
         losses.append(len(worse))
         for branch in (False, True) if len(worse) > 1 else ():
-            assert (global_bounds(batch.points(worse), at_points(other, worse), branch) <= best.value[worse]).all()
+            assert (global_bounds(batch.points(worse), at_points(other, worse), branch) <= reached[worse]).all()
     assert sum(losses) > 5
 
 

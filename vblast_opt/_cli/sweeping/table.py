@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..._files.sweep_files import columns
 from ..._results.quantities import in_dbm
-from ..._sweep.dataset import MODELS_DIFFER
+from ..._results.remarks import MODELS_DIFFER
 from ..._tables import Table
 from ..._text import probability_text
 
@@ -20,14 +20,19 @@ _BRIEF = ("power_", "rate_", "stream_outage_", "multipliers_", "effects_", "resi
 
 
 def table_lines(result: xr.Dataset, chosen: Sequence[str] | None = None) -> Iterator[str]:
-    shown = result.assign(outage=result.log_outage)  # printed from its logarithm, which does not underflow
-    if result.power.units == "W":
-        shown["power"] = result.power.copy(data=in_dbm(result.power.values))
+    shown = _in_dbm(result.assign(outage=result.log_outage))  # printed from its logarithm, which does not underflow
     return _lines(columns(shown, chosen or _usual_columns(result)))
+
+
+def _in_dbm(result: xr.Dataset) -> xr.Dataset:
+    """With every power in dBm, an axis of powers too."""
+    in_watts = {name: each for name, each in result.variables.items() if each.attrs.get("units") == "W"}
+    return result.assign({name: (each.dims, in_dbm(each.values)) for name, each in in_watts.items()})
 
 
 def switch_lines(result: xr.Dataset, axis: str) -> Iterator[str]:
     """A row for each choice of rates that takes over."""
+    result = _in_dbm(result)
     start = result.choice_from
     rows = np.isfinite(start.values)
     places = zip(start.dims[:-1], np.nonzero(rows), strict=False)
@@ -54,7 +59,7 @@ def summary(result: xr.Dataset, is_printed: bool) -> Iterator[str]:
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     units = f"Rates are in {result.rate.units}"
     if result.power.units == "W":
-        units += ", and powers in dBm" if is_printed else ", and powers in W"
+        units += ", and powers in dBm (a multiplier is per W)" if is_printed else ", and powers in W"
     if result.objective.long_name != "objective" and not result.objective.equals(result.outage):
         unit = result.objective.units
         units += f". The objective is {result.objective.long_name}" + f", in {unit}" * (

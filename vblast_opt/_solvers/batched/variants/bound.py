@@ -69,6 +69,9 @@ def whole_boxes(batch: TaskBatch, points: KktPoints) -> Boxes:
     allowed = np.where(task.rows.masks[..., None], levels[:, None], np.inf).min(axis=0)
     log_gain = batch.model.log_gain_at(allowed.T).T + OPTIMAL_GAP
     max_power = np.minimum(high[task.power.columns], implied.max_power[:, None])
+    if not task.minimizes_outage and (numbers.cost >= 0).all() and (low[numbers.cost.any(axis=1)] >= 0).all():
+        affordable = (1 + OPTIMAL_GAP) * (points.value - numbers.offset) / numbers.cost[task.power.columns]
+        max_power = np.fmin(max_power, np.where(affordable > 0, affordable, np.inf))  # no term exceeds the whole cost
     max_nats = np.minimum(high[task.rate.columns], implied.max_nats[:, None])
     max_nats = np.minimum(max_nats, reachable_nats(max_power, log_gain))
     sides = np.array(
