@@ -2,7 +2,7 @@ site_name: vblast-opt
 site_description: Proven power and rate allocation for multi-stream radio links
 site_dir: build/site
 use_directory_urls: false
-exclude_docs: site/hooks.py
+exclude_docs: "*.py"
 hooks: [docs/site/hooks.py]
 extra_css: [site/extra.css]
 validation: {omitted_files: warn, anchors: warn, unrecognized_links: warn}
