@@ -1,8 +1,10 @@
 """The simulator: its speed beside a batched QR script, the width and coverage of its intervals, and its memory.
 
-Speed is the least CPU time of seven runs, taken in turns with the script, and includes drawing the matrices. Both
-null in double precision. Coverage is the part of many seeded runs whose interval holds the exact outage. On an MMSE
-link only the streams' outages are exact, so there the first stream alone carries a rate, and the others interfere.
+Speed is the least CPU time of 15 runs, taken in turns with the script, and includes drawing the matrices. The script
+works in double precision. `simulate` draws seven digits, and nulls up to 11 streams in single precision.
+
+Coverage is the part of many seeded runs whose interval holds the exact outage. On an MMSE link only the streams'
+outages are exact, so there the first stream alone carries a rate, and the others interfere.
 """
 
 import math
@@ -34,11 +36,11 @@ def qr_script(tx: int, rx: int, threshold: float, trials: int) -> float:
 
 
 def speed_rows() -> Iterator[list[str]]:
-    for size, trials in ((2, 500_000), (4, 300_000), (8, 100_000), (16, 25_000)):
+    for size, trials in ((2, 300_000), (4, 150_000), (8, 50_000), (16, 12_000)):
         link, threshold = vb.Link(size, size, 20), math.expm1(2) / 100
         script = partial(qr_script, size, size, threshold, trials)
         ours = partial(simulate, link, 1, 2, trials, 0, method="plain")
-        theirs, mine = side_by_side([script, ours], 7, warm_up=False)
+        theirs, mine = side_by_side([script, ours], 15, warm_up=False)
         outages = [f"{outage:.4f}" for outage in (vb.outage(link, 1, 2), script(), ours().outage)]
         yield [
             f"{size} × {size}",
@@ -84,7 +86,7 @@ def zero_forcing_rows() -> Iterator[list[str]]:
         ("4 × 4, Rician K = 3", vb.Link(4, 4, 125, rician_k=3), 10**5),
         ("4 × 4, rx correlation 0.7", vb.Link(4, 4, 125, rx_correlation=0.7), 10**5),
         ("ZF-DFE, 3 taps, block of 16", vb.Link.equalizer([0.6, 0.3, 0.1], 16, 48), 10**5),
-        ("ZF-DFE, 8 taps, block of 32", vb.Link.equalizer([1] * 8, 32, 23.5), 10**6),
+        ("ZF-DFE, 8 taps, block of 32", vb.Link.equalizer([1] * 8, 32, 23.5), 200_000),
     ):
         yield width_row(name, link, 1, 1, trials, predicts=False)
 
@@ -92,11 +94,10 @@ def zero_forcing_rows() -> Iterator[list[str]]:
 def mmse_rows() -> Iterator[list[str]]:
     for name, declare, size, keywords, total_rate, trials in (
         ("4 × 4, APA", vb.apa, (4, 4), {}, 8, 10**6),
-        ("4 × 4, ARA", vb.ara, (4, 4), {}, 8, 10**6),
         ("4 × 6, linear, two interferers", vb.uniform, (4, 6), {"cancel": False, "interferers_db": [10, 0]}, 4, 10**5),
         ("8 × 8, ARA", vb.ara, (8, 8), {}, 10, 10**5),
         ("16 × 16, ARA", vb.ara, (16, 16), {}, 20, 20_000),
-        ("16 × 16, uniform", vb.uniform, (16, 16), {}, 8, 10**5),
+        ("16 × 16, uniform", vb.uniform, (16, 16), {}, 8, 50_000),
     ):
         link = partial(vb.Link, *size, receiver="mmse", **keywords)
         solution = declare(link(vb.required_snr(declare(link(20), total_rate), 1e-9)), total_rate).solve()
@@ -154,7 +155,7 @@ def main() -> None:
     print("Peak memory of a 4 × 4 simulation, by `tracemalloc`.\n")
     print_table(
         ["Trials", "Plain", "Importance"],
-        ([f"{n:,}", peak_memory(n, "plain"), peak_memory(n, "importance")] for n in (10**5, 10**6, 10**7)),
+        ([f"{n:,}", peak_memory(n, "plain"), peak_memory(n, "importance")] for n in (10**5, 10**6, 5 * 10**6)),
     )
 
 

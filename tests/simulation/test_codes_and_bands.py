@@ -79,7 +79,8 @@ def test_block_errors_follow_the_curve_and_its_floor(method, snr_db, floor):
 
 def test_a_solution_brings_its_curves_also_when_it_was_saved(tmp_path):
     table = {"rate": [1.0] * 4, "snr_db": SNR_DB, "bler": BLER}
-    solution = vb.ara(vb.Link(1, 2, 15), 1).restrict_rates([1.0], bler=table).solve()
+    with pytest.warns(vb.VBlastWarning, match="below what the BLER curves resolve"):
+        solution = vb.ara(vb.Link(1, 2, 15), 1).restrict_rates([1.0], bler=table).solve()
     truth = mean_over_gamma(lambda s: np.interp(10 * np.log10(s), SNR_DB, BLER, left=1), 2, 10**1.5)
     result = vb.simulate(solution, trials=50_000, seed=1)
     assert not result.contradicts(math.log(truth))

@@ -53,6 +53,13 @@ def test_the_filters_against_mpmath(rx, size, loudest_db):
     assert filters.linear_gains(h, noise)[:, 1] == pytest.approx(linear, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize(("rx", "size"), [(1, 1), (4, 4), (11, 11), (40, 6)])
+def test_nulling_in_single_precision_errs_by_a_few_roundings_of_the_matrix(rx, size):
+    h = np.random.default_rng(size).standard_normal((5000, rx, 2 * size)).view(complex).astype(np.complex64)
+    lengths = np.abs(np.linalg.qr(h[:, :, ::-1].astype(complex), mode="r").diagonal(axis1=1, axis2=2))
+    assert np.abs(np.sqrt(filters.nulled_gains(h)) - lengths.T[::-1]).max() < 1e-5
+
+
 def test_a_large_matrix_keeps_its_tiny_and_its_missing_gains():
     h = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 10, 20)).view(complex))[0]
     h[0, :, 2] = h[0, :, 5] + 1e-9 * h[0, :, 2]
@@ -81,7 +88,9 @@ CASES = {
 def test_each_stream_has_its_exact_outage(case, method, snr_db, scale):
     link = vb.Link(snr_db=snr_db, **CASES[case])
     power, rate = np.linspace(1.5, 0.5, link.tx), scale * np.linspace(1, 1.6, link.tx)
-    result = vb.simulate(link, power, rate, 20_000, 1, method=method)
+    # Deep in the tail, the weights of a large link vary widely with its interferers.
+    trials = 60_000 if (case, snr_db) == ("large", 60) else 20_000
+    result = vb.simulate(link, power, rate, trials, 1, method=method)
     assert result.receiver == link.receiver
     for stream in range(link.tx):
         assert not result.contradicts(log_count_tail(link, power, rate, stream), stream)

@@ -10,6 +10,7 @@ from typing import Any
 
 import networkx as nx
 
+from .._tables import Table
 from .._version import __version__
 from .evidence import Finding
 
@@ -20,6 +21,8 @@ _WIDTH = 118
 
 @dataclass(frozen=True)
 class NodeResult:
+    """What became of one claim."""
+
     name: str
     kind: str
     title: str
@@ -94,18 +97,21 @@ class Verification:
 
 
 def verification_text(verification: Verification, details: bool) -> str:
-    width = max(map(len, verification.results))
-    lines = [f"{'node':{width}}  result   checks  claim"]
-    for result in verification.results.values():
-        status = result.status.upper() if result.status == FAILED else result.status
-        lines.append(f"{result.name:{width}}  {status:7}  {len(result.findings) or '':>6}  {result.title}")
+    results = verification.results.values()
+    rows = [
+        (one.name, "FAILED" if one.status == FAILED else one.status, str(len(one.findings) or ""), one.title)
+        for one in results
+    ]
+    header, *listed = Table(("node", "result", "checks", "claim"), rows, left=(0, 1, 3)).lines(rule=False)
+    lines = [header]
+    for result, line in zip(results, listed, strict=True):
         shown = result.findings if details else _both_numbers(result)
-        lines += [_finding_text(finding, 4) for finding in shown]
+        lines += [line, *(_finding_text(finding, 4) for finding in shown)]
     for name, dependents in verification.root_causes.items():
         lines += ["", f"Root cause: {name} ({verification.results[name].title})"]
         lines += [_finding_text(finding, 2) for finding in verification.results[name].findings if not finding.holds]
         lines.append(_wrapped(f"Depends on it: {', '.join(dependents) or 'nothing'}", 2))
-    checks = sum(len(result.findings) for result in verification.results.values())
+    checks = sum(len(result.findings) for result in results)
     work = f"{checks} checks on {verification.problems_solved} solved problems"
     return "\n".join([*lines, "", f"{'Passed' if verification.ok else 'FAILED'}: {_counts(verification)}; {work}."])
 

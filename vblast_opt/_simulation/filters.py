@@ -14,8 +14,7 @@ from .._link.channels.stage_gains import squared
 from .._validation import Floats
 
 Complexes = NDArray[np.complex128]
-_MOST_WHITENED = 4  # beyond so many columns, it is faster to factor their Gram matrix
-_MOST_ACROSS_SAMPLES = 12  # up to here, arithmetic across the samples beats a LAPACK call for each
+FEW_COLUMNS = 7  # up to here, arithmetic across the samples beats a LAPACK call for each
 _ROUNDINGS = 8  # a nulled column that is within this many roundings of 0 depended on the others
 _LOADING = 1e-14  # relative; lets the Gram matrix of dependent columns be factored
 _LEAST_TRUSTED = 1e-7  # relative; a smaller gain has lost too many digits to the Gram matrix and its loading
@@ -23,17 +22,35 @@ _LEAST_TRUSTED = 1e-7  # relative; a smaller gain has lost too many digits to th
 
 def successive_gains(h: NDArray[Any], noise: Floats) -> Floats:
     """Each column meets only the later ones."""
-    size = h.shape[2]
-    if size <= _MOST_WHITENED:
+    if h.shape[2] <= FEW_COLUMNS:
         return _successive_by_whitening(h, noise)
-    h = h.astype(complex, order="C", copy=False)
-    gram = (h.conj().swapaxes(1, 2) @ h)[:, ::-1, ::-1]
-    lengths = _diagonal(gram).real.T.copy()
-    loads = size * _LOADING * lengths + np.maximum(noise[::-1, None], np.finfo(float).tiny)
-    gains = (_cholesky_across_samples if size <= _MOST_ACROSS_SAMPLES else _cholesky_of_each)(gram, lengths, loads)
-    if (doubtful := (gains <= _LEAST_TRUSTED * lengths).any(axis=0)).any():
-        gains[::-1, doubtful] = _successive_by_whitening(h[doubtful], noise)
-    return gains[::-1]
+    matrices = np.ascontiguousarray(h, complex)
+    gram = (matrices.conj().swapaxes(1, 2) @ matrices)[:, ::-1, ::-1]
+    lengths = _diagonal(gram).real.copy()
+    _diagonal(gram)[:] += h.shape[2] * _LOADING * lengths + np.maximum(noise[::-1], np.finfo(float).tiny)
+    factor = np.linalg.cholesky(gram)
+    _diagonal(factor)[:] = 0  # which holds gain + noise, and so would lose a weak stream's gain
+    gains = lengths - np.einsum("tij,tij->ti", factor.view(float), factor.view(float))
+    if (doubtful := (gains <= _LEAST_TRUSTED * lengths).any(axis=1)).any():
+        gains[doubtful] = _successive_by_whitening(h[doubtful], noise).T[:, ::-1]
+    return gains.T[::-1]
+
+
+def nulled_gains(h: NDArray[Any]) -> Floats:
+    """`successive_gains` of zero forcing on independent columns, in the precision of `h`.
+
+    Modified Gram-Schmidt is backward stable: the gains are exact for a matrix within a few roundings of `h`.
+    """
+    columns, gains = h.T.copy(), np.empty(h.shape[::-2])
+    products = np.empty_like(columns)
+    for last in reversed(range(len(columns))):
+        np.multiply(columns[: last + 1], columns[last].conj(), out=products[: last + 1])
+        # NumPy adds reals faster than the same numbers as complex ones.
+        along = products[: last + 1].view(h.real.dtype).sum(axis=1, keepdims=True).view(h.dtype)
+        gains[last] = gain = along[last, 0].real
+        if last:
+            columns[:last] -= np.multiply(along[:last], columns[last] * (1 / gain).astype(h.dtype), out=products[:last])
+    return gains
 
 
 def linear_gains(h: NDArray[Any], noise: Floats) -> Floats:
@@ -81,24 +98,6 @@ def best_first_gains(h: NDArray[Any], noise: Floats, thresholds: Floats) -> Floa
         inverse -= column[:, :, None] * inverse[trials, best][:, None, :]
         inverse[trials, :, best] = 0
     return gains.T
-
-
-def _cholesky_of_each(gram: Complexes, lengths: Floats, loads: Floats) -> Floats:
-    """What the factor of the Gram matrix, with `loads` on its diagonal, leaves of each column's squared length."""
-    _diagonal(gram)[:] += loads.T
-    factor = np.linalg.cholesky(gram)
-    _diagonal(factor)[:] = 0  # which holds gain + noise, and so would lose a weak stream's gain
-    return lengths - np.einsum("tij,tij->it", factor.view(float), factor.view(float))
-
-
-def _cholesky_across_samples(gram: Complexes, lengths: Floats, loads: Floats) -> Floats:
-    rows, gains = gram.transpose(1, 2, 0), np.empty_like(lengths)
-    factor = np.empty(rows.shape, complex)
-    for place in range(len(rows)):
-        row = rows[place, place:] - (factor[:place, place:] * factor[:place, place, None].conj()).sum(axis=0)
-        gains[place] = row[0].real
-        np.multiply(row[1:], 1 / np.sqrt(np.abs(gains[place]) + loads[place]), out=factor[place, place + 1 :])
-    return gains
 
 
 def _successive_by_whitening(h: NDArray[Any], noise: Floats, noise_per_gain: Floats | tuple[()] = ()) -> Floats:

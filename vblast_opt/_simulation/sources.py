@@ -15,15 +15,16 @@ from .._link.channels.multipath import Multipath, equalizer_gains
 from .._link.channels.ofdm import Ofdm
 from .._link.channels.stage_gains import chunks
 from .._validation import Floats
-from .filters import Complexes, successive_gains
+from .filters import Complexes, nulled_gains, successive_gains
 
 _LONGEST_DENSE_BLOCK = 16
+_MOST_IN_SINGLE_PRECISION = 11  # streams; on more, LAPACK in double precision is faster
 _DRAWN_AT_ONCE = 1 << 13  # stays in the cache
 
 
-def white_noise(generator: Generator, *shape: int) -> Complexes:
+def white_noise(generator: Generator, *shape: int, dtype: type = complex) -> Complexes:
     """Independent CN(0, 1) entries, each from its power and its phase, which is twice as fast as from two normals."""
-    noise = np.empty(math.prod(shape), complex)
+    noise: Complexes = np.empty(math.prod(shape), dtype)
     for start in range(0, len(noise), _DRAWN_AT_ONCE):
         part = noise[start : start + _DRAWN_AT_ONCE]
         # The power is drawn in double precision, which reaches the deepest fades. Seven digits of it are then enough.
@@ -96,6 +97,14 @@ class GaussianSource(MatrixSource):
         # Column i mixes the white columns from i on.
         flipped = np.linalg.cholesky(correlation_matrix(channel.tx_correlation or 0.0, self.tx)[::-1, ::-1])
         self._mixing = flipped[::-1, ::-1].conj().T.astype(complex)
+
+    def gains(self, generator: Generator, count: int) -> Floats:
+        if self._mixes or not self.isotropic or self.tx > _MOST_IN_SINGLE_PRECISION:
+            return super().gains(generator, count)
+        # White entries are drawn to seven digits, so single precision loses none.
+        sizes = (part.stop - part.start for part in chunks(count, self.entries))
+        drawn = (white_noise(generator, size, self.rx, self.tx, dtype=np.complex64) for size in sizes)
+        return np.hstack([nulled_gains(h) for h in drawn])
 
     def innovations(self, cancel: bool) -> Complexes:
         """Takes white columns to the part of each column that is independent of the later ones, or of all others."""

@@ -17,13 +17,12 @@ from numpy.typing import NDArray
 from .._link.channels.stage_gains import squared
 from .._validation import Floats
 from .decoder import Decoder, bounded_exp
-from .filters import Complexes
+from .filters import FEW_COLUMNS, Complexes
 from .importance import ImportanceSampler, NeededGains, last_to_fail
 from .sources import GaussianSource, nulling_cost, white_noise, with_interferers
 
 LOWEST_LINEAR_GAIN = 1e-24
 """Without cancellation the tilted column is formed, since the other streams meet it. Rounding hides a lower gain."""
-_FEW_COLUMNS = 7  # up to here, Gram-Schmidt across the samples beats a QR factorisation of each
 _TUNING_DIMENSIONS = 256
 _FEWEST_TUNING_TRIALS = 16
 _TUNED_LEVELS = -np.array([0.01, 0.7, 3, 10, 30, 100, 300])  # ln u of the codewords for which t is tuned
@@ -173,7 +172,7 @@ class TiltedColumns(ImportanceSampler):
 
 
 def _orthonormal(columns: Complexes) -> _Span:
-    if len(columns) > _FEW_COLUMNS:
+    if len(columns) > FEW_COLUMNS:
         basis, triangle = np.linalg.qr(columns.T)
         return _Span(np.ascontiguousarray(basis.T), np.log(squared(triangle.diagonal(axis1=1, axis2=2))).T)
     basis, gains = np.empty_like(columns), np.empty(columns.shape[::2])
