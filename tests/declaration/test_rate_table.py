@@ -93,6 +93,19 @@ def test_an_nr_table_wants_a_stated_unit():
         vb.ara(vb.Link(2, 2, 20, unit="nat"), 2).restrict_rates("nr1")
 
 
+def test_a_limit_with_no_constant_is_loosened_by_a_step_of_the_links_own_size():
+    link = vb.Link.from_budget(2, 2, power_dbm=-27, path_loss_db=50, bandwidth_hz=20e6)  # 1 µW a stream
+
+    def solve(allowance):
+        problem = vb.apra(link, 100).restrict_rates("nr1")
+        return problem.subject_to(balance=problem.power[1] <= problem.power[0] + allowance).solve()
+
+    found = loosenings(solve(0))["balance"]
+    assert found.step == "Loosening it by 1e-07 W"
+    assert found.result.outage == pytest.approx(solve(1e-7).outage, rel=1e-9)
+    assert found.gain > 0
+
+
 def test_loosening_on_a_table_is_what_solving_again_gives():
     def solve(total_power=2.0, max_outage=0.02, cap=3.0):
         problem = vb.max_rate(LINK, max_outage, joint=True, total_power=total_power)

@@ -30,7 +30,7 @@ class Convex:
         self.constraints = {
             name: constraint
             for name, constraint in declaration.constraints.items()
-            if not declaration.speaks_of_outage(constraint)
+            if name not in declaration.outage_bounds
         }
         self.cost, objective = cp.Constant(0.0), declaration.objective
         if objective is not None and not declaration.minimizes_outage:

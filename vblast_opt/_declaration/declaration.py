@@ -129,7 +129,11 @@ class Declaration:
         """Whether this is a standard problem with nothing added, but perhaps a rate table."""
         return self.recipe is not None and set(self.constraints) == set(self.recipe.constraint_names)
 
-    @property
+    @cached_property
+    def outage_bounds(self) -> dict[str, cp.Constraint]:
+        return {name: constraint for name, constraint in self.constraints.items() if self.speaks_of_outage(constraint)}
+
+    @cached_property
     def minimizes_outage(self) -> bool:
         return self.objective is not None and self.speaks_of_outage(self.objective)
 

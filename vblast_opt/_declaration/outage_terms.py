@@ -53,8 +53,7 @@ def read_objective(declaration: Declaration, sense: str, objective: cp.Expressio
 
 
 def read_bounds(declaration: Declaration) -> dict[str, OutageBound]:
-    constraints = declaration.constraints.items()
-    return {name: read_bound(declaration, name, c) for name, c in constraints if declaration.speaks_of_outage(c)}
+    return {name: read_bound(declaration, name, constraint) for name, constraint in declaration.outage_bounds.items()}
 
 
 def tightest_bounds(bounds: Mapping[str, OutageBound]) -> dict[int | None, float]:

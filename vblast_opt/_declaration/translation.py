@@ -50,7 +50,7 @@ class Translation:
             logarithmic=declaration.is_throughput,
         )
 
-    @np.errstate(all="ignore")  # a trial step may overflow; the answer is checked afterwards
+    @np.errstate(all="ignore")  # a step may overflow on the way; the answer is checked afterwards
     def optimize(self, effort: Effort, warm: Point | None = None, task: Task | None = None) -> Optimum:
         """Solve the task, or a variant of it, on the declaration's rate table if it has one."""
         task, table, recipe = task or self.task, self.declaration.rate_table, self.declaration.recipe

@@ -1,4 +1,4 @@
-"""Checking the solvers' optimum, and stating it as a `Result`."""
+"""Checking the solvers' optimum, and giving it as a `Result`."""
 
 import math
 from typing import Any

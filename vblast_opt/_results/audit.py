@@ -15,7 +15,7 @@ from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_com
 from .._solvers.discrete.table_search import Optimum
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .._validation import Floats
-from .reading import Assignment, cost, miss, neighbouring_values, own_assignments, spread
+from .reading import Assignment, Steps, cost, miss, neighbouring_values, own_assignments, spread
 
 # One of the user's terms spans several of the program's rows, each of which may be off by FEASIBLE.
 _TOLERANCE = 10 * FEASIBLE
@@ -84,7 +84,7 @@ def audit(
     return Audited(found, values, limits)
 
 
-def _check_objective(translation: Translation, optimum: Optimum, outages: Outages, found: float, steps: Any) -> None:
+def _check_objective(translation: Translation, optimum: Optimum, outages: Outages, found: float, steps: Steps) -> None:
     """The user's objective must lie between the solvers' value and their bound."""
     goal, outcome, declaration = translation.goal, optimum.outcome, translation.declaration
     if goal is not None:  # in logarithms, since the outage may underflow

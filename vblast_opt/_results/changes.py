@@ -4,12 +4,10 @@ import math
 
 from .._declaration.declaration import declaration_of
 from .._notes import Status
-from .loosening import Loosening
+from .loosening import NO_CHANGE, Loosening
 from .quantities import RELATIVE, objective_quantity
 from .result import Result
 
-NO_CHANGE = 1e-7
-"""A relative change of the objective that two solves cannot tell from none."""
 _MOST_NAMED = 8
 _LOG_TWOFOLD, _LOG_MILLION = math.log(2), math.log(1e6)
 

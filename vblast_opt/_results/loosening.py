@@ -22,7 +22,8 @@ from .solving import Memory, checked_effort, find_result
 
 _MOST_SOLVED_AGAIN = 10
 _SECONDS = 2.0  # for each constraint: printing a solution must not take as long as the search did
-_NO_CHANGE = 1e-7
+NO_CHANGE = 1e-7
+"""A relative change of the objective that two solves cannot tell from none."""
 _KEPT = "loosenings"
 
 
@@ -76,9 +77,9 @@ def loosen(
     except (VBlastError, Infeasible):
         return None
     gain = _gain(result, after)
-    if gain < -_NO_CHANGE and not is_equality:  # a looser problem has no worse optimum, so this one is only local
+    if gain < -NO_CHANGE and not is_equality:  # a looser problem has no worse optimum, so this one is only local
         return None
-    return Loosening(step, gain if abs(gain) > _NO_CHANGE else 0.0, after)
+    return Loosening(step, gain if abs(gain) > NO_CHANGE else 0.0, after)
 
 
 def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any]:
@@ -91,11 +92,14 @@ def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any
         return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Raising the bound", amount
 
     limited, limit = sides(constraint)[:: -1 if is_floor else 1]
-    is_equality = type(constraint) is EQUALITY
+    is_equality, units = type(constraint) is EQUALITY, parts_of(declaration.link).units
     limits = dense(limit.value) if limit.is_constant() else np.zeros(())
     if not (limits > 0).all() or not np.isfinite(limits).any():
-        text = f"0.1 {unit_of(declaration, limited)}".rstrip()
-        return f"Raising its right side by {text}" if is_equality else f"Loosening it by {text}", 0.1
+        unit = unit_of(declaration, limited) or unit_of(declaration, limit)
+        nominal = {"W": units.power_per_alpha, "Mbit/s": math.log(2) / units.nats_per_rate}.get(unit, 1.0)
+        size = float(f"{0.1 * nominal:.1g}")
+        text = f"{size:g} {unit}".rstrip()
+        return f"Raising its right side by {text}" if is_equality else f"Loosening it by {text}", size
     least, limits = limits.min(), np.where(np.isfinite(limits), limits, 0.0)
     falls, variables = is_floor and not is_equality, limited.variables()
     subject = variables[0] if len(variables) == 1 and limited.is_pwl() else None
@@ -105,7 +109,6 @@ def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any
         words = f"1 dB {direction} power" if is_total else f"{moving} by 1 dB"
         return words, limits * abs(10 ** (-0.1 if falls else 0.1) - 1)
     if subject is declaration.rate:
-        units = parts_of(declaration.link).units
         size = min(10.0 ** math.floor(math.log10(least / 4)), math.inf if units.has_budget else 1.0)
         text = f"{size:g} {units.rate_unit}"
         return f"{text} {direction} rate" if is_total else f"{moving} by {text}", size

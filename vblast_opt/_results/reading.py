@@ -19,6 +19,10 @@ class Assignment(NamedTuple):
     value: Any
 
 
+Steps = Callable[[], Sequence[Assignment]]
+"""Gives how far each variable may be off. It is dear, and seldom needed."""
+
+
 class Margins(NamedTuple):
     """For each entry of a constraint."""
 
@@ -49,7 +53,7 @@ def margins(constraint: cp.Constraint) -> Margins:
     """The variables must hold their values, here and below."""
     if not is_comparison(constraint):
         return Margins(cone_margin(constraint), np.zeros(()))
-    left, right = (value_of(side) for side in sides(constraint))
+    left, right = map(value_of, sides(constraint))
     return Margins(np.where(left == right, 0.0, right - left), np.minimum(np.abs(left), np.abs(right)))
 
 
@@ -60,9 +64,7 @@ def cost(declaration: Declaration) -> float:
     return float((values if declaration.sense == "minimize" else -values).max())
 
 
-def miss(
-    constraint: cp.Constraint, tolerance: float, steps: Callable[[], Sequence[Assignment]], tight: Any = False
-) -> bool:
+def miss(constraint: cp.Constraint, tolerance: float, steps: Steps, tight: Any = False) -> bool:
     """Whether the constraint fails, or has slack in an entry that must be `tight`.
 
     It may be off by `tolerance` of its sides, or by as much as moving the variables by `steps` can explain.

@@ -18,7 +18,8 @@ class Labelled(Mapping[str, Any]):
     """Numbers and arrays by name, none of which can be changed."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = {name: read_only(v, None) if np.ndim(v) else np.asarray(v).item() for name, v in values.items()}
+        arrays = zip(values, map(np.asarray, values.values()), strict=True)
+        self._values = {name: read_only(array, None) if array.ndim else array.item() for name, array in arrays}
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

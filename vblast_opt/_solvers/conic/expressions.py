@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -74,7 +75,7 @@ def mentions(item: cp.Expression | cp.Constraint, *variables: cp.Expression) -> 
 
 def settings(node: Any) -> dict[str, Any]:
     """All that an atom or a constraint holds besides its arguments. `get_data` leaves some of it out."""
-    return {key: value for key, value in vars(node).items() if key not in (*_NUMBERS, *_DERIVED) and not _is_cache(key)}
+    return {key: value for key, value in vars(node).items() if _is_setting(key)}
 
 
 def nodes(items: Iterable[Any]) -> list[Any]:
@@ -219,6 +220,11 @@ def operations(item: Any) -> set[str]:
         elif kind.__name__ in ("MulExpression", "multiply") and all(varying):
             found.add("product")
     return found
+
+
+@cache
+def _is_setting(key: str) -> bool:
+    return key not in (*_NUMBERS, *_DERIVED) and not _is_cache(key)
 
 
 def _is_cache(key: str) -> bool:
