@@ -2,7 +2,9 @@
 
 import copy
 import pickle
+import re
 import warnings
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -16,6 +18,14 @@ from vblast_opt._solvers.conic.structure import Structure
 from vblast_opt._solvers.program.cones import mix_pairs
 
 RNG = np.random.default_rng(0)
+
+
+def test_no_other_folder_reaches_inside_cvxpy():
+    inside = re.compile(
+        r"(from|import) cvxpy(\.| import)|\bcp\.(settings|reductions|atoms)|\.(attributes|save_value)\b"
+    )
+    sources = Path(vb.__file__).parent.rglob("*.py")
+    assert {path.parent.name for path in sources if inside.search(path.read_text(encoding="utf-8"))} == {"conic"}
 
 
 def linear_program():
