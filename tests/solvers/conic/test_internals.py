@@ -22,7 +22,7 @@ RNG = np.random.default_rng(0)
 
 def test_no_other_folder_reaches_inside_cvxpy():
     inside = re.compile(
-        r"(from|import) cvxpy(\.| import)|\bcp\.(settings|reductions|atoms)|\.(attributes|save_value)\b"
+        r"(from|import) cvxpy(\.\w| import)|\bcp\.(settings|reductions|atoms)|\.(attributes|save_value)\b"
     )
     sources = Path(vb.__file__).parent.rglob("*.py")
     assert {path.parent.name for path in sources if inside.search(path.read_text(encoding="utf-8"))} == {"conic"}
