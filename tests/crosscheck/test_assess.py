@@ -54,6 +54,44 @@ def test_gain_loss_and_slope_on_other_links(name):
     assert 0 < vb.diversity_slope(vb.apa, link, total_rate=2) < 2 * link.rx
 
 
+def test_a_fitted_link_is_fitted_where_each_allocation_fails():
+    link = vb.Link(2, 4, 35, rician_k=8)
+    solution = vb.apa(link, 2).solve()
+    boost = 10 ** (vb.snr_gain(solution) / 10)
+    assert solution.outage < 1e-9
+    assert vb.simulate(link, boost, 1, 20_000, 1).outage == pytest.approx(solution.outage, rel=0.15)
+    assessment = vb.assess(vb.apa, link, power=1, snr_db=35, total_rate=2)
+    assert assessment.outage == pytest.approx(vb.simulate(link, 1, 1, 20_000, 1).outage, rel=0.15)
+
+
+def test_no_refit_falls_between_the_two_sides_of_a_slope():
+    def link(snr_db):
+        return vb.Link(1, 2, snr_db, rician_k=8)
+
+    def exact(snr_db):
+        return stats.ncx2.logcdf(18 * math.expm1(1) / 10 ** (snr_db / 10), 4, 32)
+
+    for snr_db in np.arange(3, 12, 0.5):
+        slope = vb.diversity_slope(lambda link: (1, 1), link(snr_db), step_db=0.25)
+        assert slope == pytest.approx((exact(snr_db - 0.25) - exact(snr_db + 0.25)) * 20 / math.log(10), rel=0.06)
+
+
+def test_figures_that_samples_cannot_vouch_for_come_with_a_warning():
+    link = vb.Link.ofdm(2, 2, 30, profile_db=[0, -3], subcarriers=4)
+    for measure in (vb.snr_gain, vb.diversity_slope):
+        with pytest.warns(vb.VBlastWarning, match="vouch for an outage"):
+            measure(lambda link: ([1.2, 0.8], 1), link)
+    with pytest.warns(vb.VBlastWarning, match="sampling noise"):
+        vb.diversity_slope(lambda link: vb.simulate(link, 1, 1, 2000, seed=round(100 * link.snr_db)), LINK)
+
+
+def test_a_closed_form_is_simulated_and_a_path_is_sent_to_load_solution():
+    closed = vb.apa(LINK, 2).closed_form()
+    assert not vb.simulate(closed, trials=20_000, seed=1).contradicts(math.log(outage_of(closed.power, 1, 20)))
+    with pytest.raises(vb.InputError, match="load_solution"):
+        vb.simulate("design.json")
+
+
 def test_no_power_makes_up_for_a_floor():
     assert vb.snr_gain(vb.apa(vb.Link(3, 2, 20, receiver="mmse"), 2)) == math.inf
     assert vb.snr_gain(vb.apa(vb.Link(2, 2, 40, csi_error=0.01), 2)) == math.inf

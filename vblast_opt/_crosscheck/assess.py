@@ -31,6 +31,7 @@ from .user_formula import values_of
 MAX_POINTS = 10_000
 NO_ANSWER = "no answer"
 _LARGEST_LOSS_DB = 128.0
+_SAME_OBJECTIVE = 1e-9  # relative; the solver does not tell objectives apart that are closer
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -218,14 +219,13 @@ def _assess_point(declaration: Declaration, power: Any, rate: Any, best: Solutio
         return _FormulaPoint((RATE_TABLE,))  # no code has such a rate, so it has no outage
     if negative := tuple(f"{name} >= 0" for name, values in (("power", powers), ("rate", rates)) if values.min() < 0):
         return _FormulaPoint(negative)
-    appraisal = try_allocation(declaration, powers, rates)
+    performance = Performance(declaration.link, declaration.model, powers, rates, math.nan, declaration.curves)
+    performance = performance.refitted()
+    appraisal = try_allocation(replace(declaration, link=performance.link), powers, rates)
     point = _FormulaPoint(appraisal.broken, appraisal.outages.log_system, appraisal.objective)
     if appraisal.broken or best is None:
         return point
     if declaration.objective is declaration.outage:
-        performance = Performance(
-            declaration.link, declaration.model, powers, rates, point.log_outage, declaration.curves
-        )
         return point._replace(loss_db=loss_db(performance, best))
     return point._replace(loss_db=_snr_to_spare(best, appraisal.objective))
 
@@ -237,7 +237,7 @@ def _snr_to_spare(best: Solution, objective: float) -> float:
     size = max(abs(objective), abs(best.objective))
     if not math.isfinite(objective):
         return math.inf
-    if sign * (objective - best.objective) <= 1e-9 * size:
+    if sign * (objective - best.objective) <= _SAME_OBJECTIVE * size:
         return 0.0
 
     def shortfall(spared_db: float) -> float:

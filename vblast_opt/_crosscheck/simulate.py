@@ -1,5 +1,6 @@
 """The simulator's public entry point. It stands above the results, so that it can take a solution."""
 
+from os import PathLike
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -13,12 +14,13 @@ from .._simulation.result import Simulation
 from .._simulation.run import run_simulation
 
 if TYPE_CHECKING:
+    from .._problem.closed_form import ClosedForm
     from .._results.result import Result
 
 
 @validation.checks_keywords
 def simulate(
-    link: "Link | Result",
+    link: "Link | Result | ClosedForm",
     power: ArrayLike | None = None,
     rate: ArrayLike | None = None,
     trials: int | None = None,
@@ -37,7 +39,8 @@ def simulate(
     or BLER curves, each block error is drawn too.
 
     Args:
-        link: A `Link`, or a `Solution`, which brings its link, powers, rates and BLER curves.
+        link: A `Link`; or a `Solution` or `ClosedForm`, which brings its link, powers, rates and BLER curves.
+            `load_solution` reads a saved one.
         power: With a link, one power for all streams or one each: 1 is nominal, or watts on a link with a budget.
         rate: With a link, one rate for all streams or one each, in the link's unit.
         trials: How many channels to draw: a million by default, or fewer on a large link. A measured link counts
@@ -82,9 +85,13 @@ def simulate(
 def _curves_of(solution: object) -> BlerCurves | None:
     # These import cvxpy, which simulating a link does not need.
     from .._declaration.declaration import declaration_of
+    from .._problem.closed_form import ClosedForm
     from .._results.result import Result
 
+    if isinstance(solution, ClosedForm):
+        return None
     if not isinstance(solution, Result):
         hint = ": call its solve() first" * hasattr(solution, "solve")
+        hint += ": read a saved one with load_solution(path)" * isinstance(solution, str | PathLike)
         raise InputError(f"link must be a Link or a Solution, not {type(solution).__name__}{hint}")
     return declaration_of(solution).curves

@@ -12,16 +12,20 @@ from scipy import optimize
 from .. import _validation as validation
 from .._declaration.declaration import declaration_of
 from .._errors import InputError
+from .._link.channels.fading_laws import DEFAULT_FIT_OUTAGE
 from .._link.curves import BlerCurves
 from .._link.link import Link, changed, checked_link
 from .._link.parts import parts_of
+from .._link.refitting import MOST_REFITS, follows_answer, next_link
 from .._notes import Topic
 from .._outage.choice import MODELS, outage_model
 from .._outage.evaluation import evaluate
+from .._outage.logarithms import saturating_exp
 from .._results.result import Result
 from .._simulation.result import Simulation
 from .._simulation.run import quick_simulation
 from .._validation import Floats
+from .._warnings import held_warnings, warn
 
 DB_PER_NEPER = 10 / math.log(10)
 _FARTHEST = 640.0  # ln of the greatest boost that is tried
@@ -47,6 +51,16 @@ class Performance(NamedTuple):
             power = np.minimum(self.power * math.exp(log_boost), _GREATEST_POWER)
         log_outage = evaluate(self.link, power, self.rate, self.model, self.curves).log_system
         return self._replace(power=power, log_outage=log_outage, simulation=None)
+
+    def refitted(self) -> "Performance":
+        """With the model's outage, on a link whose fit or number of draws has followed it."""
+        link = self.link
+        for refits in range(MOST_REFITS + 1):
+            outages = evaluate(link, self.power, self.rate, self.model, self.curves)
+            if refits == MOST_REFITS or (better := next_link(link, saturating_exp(outages.log_streams))) is None:
+                break
+            link = better
+        return self._replace(link=link, log_outage=outages.log_system, simulation=None)
 
 
 def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float:
@@ -88,7 +102,7 @@ def snr_gain(strategy: Any, link: Link | None = None, **arguments: Any) -> float
     for _ in range(_CORRECTIONS):
         if not math.isfinite(gain_db):
             break
-        modelled, trials = uniform.boosted(gain_db / DB_PER_NEPER), found.simulation.trials
+        modelled, trials = uniform.boosted(gain_db / DB_PER_NEPER).refitted(), found.simulation.trials
         simulated = quick_simulation(found.link, modelled.power, modelled.rate, trials, seed=found.simulation.seed or 0)
         if simulated.log_outage == -math.inf:
             raise InputError("strategy has no SNR gain: no outage was simulated for the uniform allocation")
@@ -122,11 +136,18 @@ def diversity_slope(strategy: Callable[..., Any], link: Link, *, step_db: float 
     if not callable(strategy):
         raise InputError(f"strategy must be a function of a link, such as apa, not {reprlib.repr(strategy)}")
     step_db = validation.real("step_db", step_db, 1e-4, 100)
-    links = [changed(checked_link(link), snr_db=link.snr_db + side * step_db) for side in (-1, 1)]
-    below, above = (performance_of(strategy, moved, arguments).log_outage for moved in links)
-    if not math.isfinite(below + above):
+    if follows_answer(checked_link(link)):  # a refit between the two sides would swamp their difference
+        with held_warnings():
+            link = _with_fit_held(link, performance_of(strategy, link, arguments).refitted().link)
+    links = [changed(link, snr_db=link.snr_db + side * step_db) for side in (-1, 1)]
+    below, above = (performance_of(strategy, moved, arguments) for moved in links)
+    if not math.isfinite(fall := below.log_outage - above.log_outage):
         raise InputError("strategy has no diversity slope here: its outage is 0, or no outage was simulated")
-    return (below - above) * DB_PER_NEPER / (2 * step_db)
+    if below.simulation and above.simulation and below.simulation.seed != above.simulation.seed:
+        low, high = above.simulation.log_interval
+        if high - low > abs(fall) / 2:
+            warn("this slope is mostly sampling noise: give both simulations one seed, or raise step_db or trials")
+    return fall * DB_PER_NEPER / (2 * step_db)
 
 
 def loss_db(allocation: Any, optimum: Any) -> float:
@@ -166,7 +187,17 @@ def performance_of(strategy: Any, link: Link | None = None, arguments: dict[str,
         )
     model = validation.one_of("model", (arguments or {}).get("model", "exact"), MODELS)
     power, rate = validation.per_stream("power", result[0], link.tx), validation.per_stream("rate", result[1], link.tx)
-    return Performance(link, model, power, rate, evaluate(link, power, rate, model).log_system)
+    found = Performance(link, model, power, rate, math.nan).refitted()
+    if rate.any() and (caution := parts_of(found.link).beyond_reach(math.exp(min(found.log_outage, 0)))):
+        warn(caution)
+    return found
+
+
+def _with_fit_held(link: Link, fitted: Link) -> Link:
+    parts = parts_of(fitted)
+    if parts.accuracy == "sampled":
+        return changed(link, draws=parts.channel.sample_count)
+    return changed(link, fit_outage=list(fitted.fit_outage) if np.iterable(fitted.fit_outage) else DEFAULT_FIT_OUTAGE)
 
 
 def _is_certain(setting: Performance, log_outage: float) -> bool:
@@ -177,7 +208,17 @@ def _is_certain(setting: Performance, log_outage: float) -> bool:
 
 def _boost_db(start: Performance, log_target: float) -> float:
     """The gain on every power that brings the outage to the target; infinite if none does."""
+    for _ in range(MOST_REFITS):
+        log_boost = _log_boost(start, log_target)
+        if not (math.isfinite(log_boost) and follows_answer(start.link)):
+            break
+        if (link := start.boosted(log_boost).refitted().link) == start.link:
+            break
+        start = start._replace(link=link)
+    return log_boost * DB_PER_NEPER
 
+
+def _log_boost(start: Performance, log_target: float) -> float:
     def excess(log_boost: float) -> float:
         return min(start.boosted(log_boost).log_outage - log_target, 1e6)
 
@@ -189,4 +230,4 @@ def _boost_db(start: Performance, log_target: float) -> float:
         if abs(far) >= _FARTHEST:
             return direction * math.inf
         near, far = far, 2 * far
-    return optimize.brentq(excess, near, far, xtol=1e-13) * DB_PER_NEPER
+    return optimize.brentq(excess, near, far, xtol=1e-13)

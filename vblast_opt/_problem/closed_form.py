@@ -100,7 +100,7 @@ class ClosedForm:
 
     def _sheet(self) -> Sheet:
         parts = parts_of(self.link)
-        heading = f"{self.source} on {parts.description} at {self.link.snr_db:g} dB, {self.model} outage"
+        heading = f"{self.source} on {parts.description} at {round(self.link.snr_db, 2):g} dB, {self.model} outage"
         outages = [
             f"{outage:.3e}" if on else "silent" for outage, on in zip(self.stream_outage, self.active, strict=True)
         ]

@@ -159,7 +159,7 @@ def simulation_heading(result: Simulation) -> list[str]:
     parts = parts_of(link)
     # The filter is named after the semicolon, since it need not be the link's own.
     setting = replace(parts, receiver=parts.receiver._replace(mmse=False, cancel=True))
-    return [f"{setting.description}, {link.snr_db:g} dB; {', '.join(receiver)}", work]
+    return [f"{setting.description}, {round(link.snr_db, 2):g} dB; {', '.join(receiver)}", work]
 
 
 def simulation_table(result: Simulation, predicted: Sequence[float] | None = None, header: str = "predicted") -> Table:
