@@ -12,7 +12,7 @@ from .logarithms import log_expm1, saturating_exp
 from .model import HOPELESS, Derivatives, OutageModel
 from .sample_capacity import Samples, capacities, capacity_derivatives
 from .sinr import Estimation
-from .smoothed_count import EXTRAPOLATION, WIDTHS, Count, kernel_width, smoothed_count
+from .smoothed_count import EXTRAPOLATION, WIDTHS, Count, kernel_width, merged, smoothed_count
 
 _PROBED_SAMPLES = 2000
 _ROUGH_PART = 10
@@ -103,6 +103,7 @@ class SampledModel(OutageModel):
             width = self._widths[stream]
             *arrays, log_floor = self._code.thresholds(nats[stream, None], min(1 / width, 64.0))
             thresholds = Thresholds(*(part[0] for part in np.broadcast_arrays(*arrays)), float(np.max(log_floor)))
+            thresholds = thresholds if self.has_continuous_rates else merged(thresholds, width)
             log_sinr = self._all_log_sinr(power)[stream]
             found[stream] = [smoothed_count(log_sinr, thresholds, width * factor) for factor in WIDTHS]
         return found
@@ -127,9 +128,8 @@ class SampledModel(OutageModel):
         for stream, chosen, gradient, hessian in parts:
             if stream in counts:
                 gradient *= by_capacity[stream, chosen]
-                first, twice, mixed = np.array([[field[chosen] for field in c[1:4]] for c in counts[stream]]).swapaxes(
-                    0, 1
-                )
+                by_width = [(each.by_sample, each.by_sample_twice, each.by_sample_and_rate) for each in counts[stream]]
+                first, twice, mixed = np.stack([[field[chosen] for field in fields] for fields in by_width], axis=1)
                 twice = EXTRAPOLATION @ twice + weights[stream, chosen] * (1 / by_capacity[stream, chosen] - 1)
                 gradients[stream, :, :-1] += first @ gradient.T
                 hessians[stream, :-1, :-1] += hessian + (gradient * twice) @ gradient.T

@@ -41,6 +41,20 @@ def kernel_width(log_sinr: Floats) -> Floats:
     return np.maximum(_WIDTH_BY_SLOPE * (high - low) / math.log(common / rare), _NARROWEST)
 
 
+def merged(thresholds: Thresholds, width: float) -> Thresholds:
+    """Fewer thresholds, for a code of fixed rate: in each kernel width, two with the same mean and variance."""
+    weight = np.exp(thresholds.log_weight)
+    log_sinr, weight = thresholds.log_sinr[weight > 0], weight[weight > 0]
+    if not len(weight):
+        return thresholds
+    bins = np.unique(log_sinr // width, return_inverse=True)[1]
+    total = np.bincount(bins, weight)
+    mean = np.bincount(bins, weight * log_sinr) / total
+    deviation = np.sqrt(np.bincount(bins, weight * (log_sinr - mean[bins]) ** 2) / total)
+    nodes, still = np.append(mean - deviation, mean + deviation), np.zeros(2 * len(total))
+    return Thresholds(nodes, np.tile(np.log(total / 2), 2), still, still, thresholds.log_floor)
+
+
 def smoothed_count(log_sinr: Floats, thresholds: Thresholds, width: float) -> Count:
     """Of one stream, whose effective SINR on each sample is e^u."""
     near = log_sinr < max(thresholds.log_sinr.max(), log_sinr.min()) + _KERNEL_REACH * width
