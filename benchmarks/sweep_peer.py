@@ -155,9 +155,8 @@ def against_slsqp(
     assert result.objective.notnull().all()
     objective, sign = result.objective.values[tuple(places.values())], 1 if case.goal in ("outage", "power") else -1
     loss = sign * (found["theirs"] - objective) / np.abs(objective)
-    agreement = (
-        f"{(np.abs(loss) <= 1e-6).sum()} same, {(~(loss <= 1e-6)).sum()} worse or failed, {(loss < -1e-6).sum()} better"
-    )
+    counts = {"same": np.abs(loss) <= 1e-6, "worse": loss > 1e-6, "failed": np.isnan(loss), "better": loss < -1e-6}
+    agreement = ", ".join(f"{where.sum()} {word}" for word, where in counts.items() if where.any())
     proven = f"{math.floor(1000 * (result.status == 'optimal').mean().item()) / 10:g} %"
     return case.name, f"{points:,}", proven, duration(own), duration(peer), f"{peer / own:,.0f}×", agreement
 

@@ -1,4 +1,9 @@
-"""Sweeps of the standard problems against a loop of SLSQP, and how time and memory grow with a sweep's size."""
+"""Sweeps of the standard problems against a loop of SLSQP, and how time and memory grow with a sweep's size.
+
+A sweep covers 10 to 40 dB and a hundred totals or outage bounds, and its time includes building the dataset. SLSQP has
+the log outage, exact derivatives and an even start, and is timed on 100 of the same points, drawn at random. An answer
+within 10⁻⁶ of the sweep's is "same". Peak memory is that of a fresh process, imports included.
+"""
 
 import math
 import multiprocessing

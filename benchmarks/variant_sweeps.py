@@ -1,11 +1,16 @@
-"""Sweeps of variants and of MMSE links, and sweeps that prove every point, against a loop of SLSQP."""
+"""Sweeps of variants and of MMSE links, and sweeps that prove every point, against a loop of SLSQP.
 
+The grids and the peer are those of `sweeps.py`; SLSQP proves nothing. The second table sends a standard problem through
+the engine for variants, by adding a power cap that never binds.
+"""
+
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import cvxpy as cp
 from sweep_peer import HEADER, Case, against_slsqp
-from timing import print_table
+from timing import duration, print_table, side_by_side
 
 import vblast_opt as vb
 
@@ -40,8 +45,19 @@ def cases() -> Iterator[tuple[Case, dict[str, object]]]:
     yield Case("MMSE APRA", vb.apra(MMSE, 8), power=FREE, rate=FREE), {"repeats": 1}
 
 
+def both_engines(declare: Callable[..., vb.Problem], points: int = 10**5) -> tuple[str, ...]:
+    plain, capped = declare(LINK, 8), declare(LINK, 8)
+    capped.subject_to(loose=capped.power <= 100)
+    axes = Case("", plain).grid(points)
+    works = [functools.partial(vb.sweep, problem, progress=False, **axes) for problem in (plain, capped)]
+    own, general = side_by_side(works, 2, warm_up=False)
+    return declare.__name__.upper(), duration(own / points), duration(general / points), f"{general / own:.1f}×"
+
+
 def main() -> None:
     print_table(HEADER, (against_slsqp(case, **options) for case, options in cases()))
+    header = ("4 × 4 sweep", "A point, standard engine", "Engine for variants", "Ratio")
+    print_table(header, map(both_engines, (vb.apa, vb.apra)))
 
 
 if __name__ == "__main__":

@@ -196,6 +196,12 @@ def test_the_summary_counts_unproven_and_approximate_points(capsys):
     assert (swept(f"{line} --prove").status == "optimal").all()
 
 
+def test_a_warning_of_the_file_is_given_once(capsys):
+    Path("nr.toml").write_text('rate_table = "nr1"\n' + PLAIN)
+    assert (swept("nr.toml --snr-db 10:20").engine == "batched").all()
+    assert capsys.readouterr().err.count("states no unit") == 1
+
+
 def test_names_stay_text():
     Path("=cmd$^$.toml").write_text(CAPPED.replace("amplifier =", '"_$x^$,\\"/" ='))
     result = swept("=cmd$^$.toml plain.toml --snr-db 10,20 --out a.csv --out a.mat --plot a.svg --y multipliers")
@@ -298,7 +304,7 @@ def test_a_sweep_that_release_0_1_0_began_is_finished(solves, capsys):
 
 
 def test_a_killed_sweep_resumes(capsys):
-    line = "capped.toml --snr-db 10:40:0.5 --engine cvxpy"
+    line = "capped.toml --snr-db 10:40:1 --engine cvxpy"
     process = subprocess.Popen([sys.executable, "-m", "vblast_opt", "sweep", *line.split(), "--out", "result.nc"])
     journal = Path("result.nc.resume")
     while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):

@@ -334,7 +334,8 @@ def both_routes(**options):
 
     return (
         vb.sweep(vb.apra, LINK, snr_db=np.linspace(0, 40, 400), total_rate=np.linspace(1, 9, 50), **options),
-        vb.sweep(limited, LINK, snr_db=range(10, 40, 3), cap=[1.2, 2], **options),
+        vb.sweep(limited, LINK, snr_db=range(10, 40, 5), cap=[1.2, 2], **options),
+        vb.sweep(limited(LINK, cp.Parameter(name="cap")), rx=[3, 4], cap=np.linspace(1, 2, 9), **options),
     )
 
 
@@ -345,7 +346,7 @@ def test_results_do_not_depend_on_the_number_of_workers():
 
 def test_the_same_call_runs_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 2}
     with (
         warnings.catch_warnings(action="ignore", category=UserWarning),
         distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,

@@ -332,6 +332,8 @@ def test_an_outage_below_what_bler_curves_resolve_is_warned_of():
     problem = vb.max_throughput(vb.Link(1, 2, 0)).restrict_rates([1], bler=curves)
     with pytest.warns(vb.VBlastWarning, match="below what the BLER curves resolve: they fall from 0.05"):
         vb.sweep(problem, snr_db=[5, 30], engine="batched")
+    with pytest.raises(vb.InputError, match="gap_db cannot be combined with BLER curves"):
+        vb.sweep(problem, gap_db=range(8))
 
 
 def test_switch_points_are_where_one_rayleigh_stream_first_meets_its_bound():

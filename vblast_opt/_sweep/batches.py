@@ -17,7 +17,7 @@ from .continuation import follow
 from .grid import GridBlock
 from .plan import Plan
 from .program import NotBatchable, Program
-from .records import STATUSES, Records, unsolved
+from .records import STATUSES, Records, as_cautions, unsolved
 from .refitting import refitted
 from .standard_route import is_for_standard_engine, standard_records
 from .table_route import table_records
@@ -38,13 +38,14 @@ def solve_block(plan: Plan, block: GridBlock) -> Iterator[Records]:
         yield unsolved(block.index, "invalid", "batched", str(error))
         return
     try:
-        with held_warnings():
+        with held_warnings() as warnings:
             template = Template.of_block(plan, block)
         is_swept = isinstance(template.declaration.outage_model, SweptModel)
     except InputError:
         return  # which of its points are at fault shows when each is declared
     if is_swept:
-        yield from solve_template(plan, template, plan.grid.sides(block))
+        for records in solve_template(plan, template, plan.grid.sides(block)):
+            yield replace(records, cautions={**as_cautions(warnings), **records.cautions})
     elif plan.engine == "batched":
         yield unsolved(block.index, "invalid", "batched", "the batched engine cannot take this link's outage model")
 

@@ -89,7 +89,7 @@ class _Continuation:
         task, x = self._batch.layout.task, self._found.x
         theirs, ours = (x[task.rate.columns][:, points] > 0 for points in (sources, targets))
         streams, pairs = np.nonzero(theirs & ~ours & ((theirs != ours).sum(axis=0) > 1))
-        start = Iterates(*(part[:, np.append(sources, sources[pairs])] for part in self._found.iterates))
+        start = Iterates._make(part[:, np.append(sources, sources[pairs])] for part in self._found.iterates)
         for quantity in (task.power, task.rate):
             if quantity.free:
                 start.sides[quantity.columns[streams], len(sources) + np.arange(len(pairs))] = -1

@@ -8,7 +8,7 @@ import reprlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,8 @@ CONTINUOUS = ("gap_db", *SNR_FIELDS, "multiplexing_gain", "max_outage", "total_r
 """The keywords that leave a standard problem's structure alone."""
 
 
-class GridBlock(NamedTuple):
+@dataclass(frozen=True)
+class GridBlock:
     """Consecutive points that fill a box of the inner axes."""
 
     start: int

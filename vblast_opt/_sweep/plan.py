@@ -87,7 +87,8 @@ class Plan:
             for value in self.grid.telling_values(name):
                 if name in SCALAR_FIELDS:
                     other = self._roomy_link(first | {name: value})
-                    if name == "tx" and self.subject.has_fixed_size:
+                    # A batch is declared only at its first point, so what its others cannot take must show here.
+                    if (name == "tx" and self.subject.has_fixed_size) or (is_known and name in self.grid.inner):
                         self.subject.declare(other, **arguments)
                 elif is_known and not (name in self.grid.inner and value == first[name]):
                     self.subject.declare(link, **arguments | {name: value})

@@ -29,14 +29,14 @@ class NotBatchable(Exception):
 
 
 class Program:
-    """`translation` is that of one of the points, and `is_sound` marks those whose numbers make a problem."""
+    """`is_sound` marks the points whose numbers make a problem."""
 
     def __init__(self, template: Template, solver: str) -> None:
         self.template, self._solver = template, solver
         self._terms: list[tuple[cp.Parameter, Floats]] = []
         self._declaration = self._with_own_parameters()
         self._values = np.hstack([np.empty((len(template), 0)), *(v.reshape(len(v), -1) for _, v in self._terms)])
-        self.translation: Translation
+        self._first: Translation | None = None
         numbers = self._numbers()
         task = self.translation.task
         if any(block.kind == "psd" for block in task.program.cones.blocks):
@@ -59,6 +59,12 @@ class Program:
                 numbers.log_bounds[rows] = self.translation.scale_of(bound.term).log_sum(numbers.log_bounds[rows])
         entries = (np.nan_to_num(numbers.matrix) != 0).any(axis=-1)
         self.batch = TaskBatch(KktLayout(task, entries), numbers, *template.shifts)
+
+    @property
+    def translation(self) -> Translation:
+        """That of one of the points."""
+        assert self._first
+        return self._first
 
     @property
     def limited_streams(self) -> list[int]:
@@ -114,10 +120,10 @@ class Program:
             return None
         self._assign(values, place)
         try:
-            translation = Translation(self._declaration, self._solver, vars(self).get("translation"))
+            translation = Translation(self._declaration, self._solver, self._first)
         except InputError:
             return None
-        vars(self).setdefault("translation", translation)
+        self._first = self._first or translation
         bounds = [bound.probabilities for bound in translation.bounds.values()]
         numbers = [part[..., 0] for part in TaskNumbers.of(translation.task)]
         numbers[-1] = np.concatenate([*bounds, numbers[-1][sum(map(len, bounds)) :]])

@@ -55,7 +55,7 @@ def standard_records(template: Template) -> Iterator[Records]:
     kind = (_GOALS.get(recipe.name, "outage"), recipe.frees_power, recipe.frees_rate, Streams.of(model))
     whole, length = Batch(*kind, log_snr - log_gap, total_power, total_rate, log_bound), max(BLOCK // len(model), 1)
     for start in range(0, len(template), length):
-        part, batch = (each.points(slice(start, start + length)) for each in (template, whole))
+        part, batch = template.points(run := slice(start, start + length)), whole.points(run)
         answers = solve_batch(batch)
         if not (passed := answers.passed).all():
             part, answers = part.points(passed), StandardAnswers._make(field[..., passed] for field in answers)

@@ -78,7 +78,7 @@ def subject_of(declare: Any, link: Link | None) -> Subject:
     if type(declare) is functools.partial and not declare.args:
         function = declare.func
     name = getattr(getattr(declare, "func", declare), "__name__", type(declare).__name__)
-    if function is not _STANDARD.get(name):
+    if name not in _STANDARD or function is not _STANDARD[name]:
         return Subject(declare, checked_link(link), name, _keywords_of(declare))
     for key in defaults.keys() & SCALAR_FIELDS:
         raise InputError(f"{key} is a field of the link: give it to sweep, not to functools.partial")

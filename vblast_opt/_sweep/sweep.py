@@ -45,7 +45,8 @@ def sweep(
         solver: The cvxpy solver for those points.
         n_jobs: The number of joblib workers, or -1 for every core. It does not change the result.
         progress: Whether a long sweep shows a progress bar.
-        switch_points: With a rate table, whether to find the SNR in dB at which each choice of rates takes over.
+        switch_points: With a rate table, whether to find where each choice of rates takes over along the axis that
+            moves the SNR, in dB. The result then has `choice_from`, `choice_mcs` and each point's `switch_point`.
         **values: Scalar fields of the link, such as `snr_db` or `path_loss_db`. For a `Problem`, also its cvxpy
             Parameters by name, and the `total_rate`, `multiplexing_gain`, `max_outage` or `total_power` of the standard
             problem that it began as, in the link's units. For a function, also its own keywords.

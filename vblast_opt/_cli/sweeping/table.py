@@ -21,7 +21,9 @@ _BRIEF = ("power_", "rate_", "stream_outage_", "multipliers_", "effects_", "resi
 
 def table_lines(result: xr.Dataset, chosen: Sequence[str] | None = None) -> Iterator[str]:
     shown = _in_dbm(result.assign(outage=result.log_outage))  # printed from its logarithm, which does not underflow
-    return _lines(columns(shown, chosen or _usual_columns(result)))
+    yield from _lines(found := columns(shown, chosen or _usual_columns(result)))
+    if result.power.units == "W" and any(name.startswith("multipliers") for name in found):
+        yield "A multiplier on a power is per W."
 
 
 def _in_dbm(result: xr.Dataset) -> xr.Dataset:
@@ -59,7 +61,7 @@ def summary(result: xr.Dataset, is_printed: bool) -> Iterator[str]:
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
     units = f"Rates are in {result.rate.units}"
     if result.power.units == "W":
-        units += ", and powers in dBm (a multiplier is per W)" if is_printed else ", and powers in W"
+        units += ", and powers in dBm" if is_printed else ", and powers in W"
     if result.objective.long_name != "objective" and not result.objective.equals(result.outage):
         unit = result.objective.units
         units += f". The objective is {result.objective.long_name}" + f", in {unit}" * (

@@ -83,7 +83,7 @@ class _PatternSearch:
             self.cost[improved] = cost[better]
             for whole, values in zip(self.best, (power, rate), strict=True):
                 whole[:, improved] = 0.0
-                whole[np.ix_(streams, improved)] = values[:, better]
+                whole[np.ix_(np.array(streams), improved)] = values[:, better]
 
 
 def _local_optima(batch: Batch) -> Iterator[Allocations]:

@@ -78,8 +78,9 @@ def whole_boxes(batch: TaskBatch, points: KktPoints) -> Boxes:
         np.broadcast_arrays(low[task.power.columns], max_power, low[task.rate.columns], max_nats, log_gain)
     )
     prices, own, response = (np.empty((rows, *shape)) for rows in (3, 2, 3))
-    iterates, flags = (points.x, points.multipliers), np.zeros((2, *shape), bool)
-    boxes = Boxes(np.arange(len(batch)), sides, *iterates, prices, *np.empty((2, len(batch))), own, response, *flags)
+    (level, loss), (is_cut, pinned) = np.empty((2, len(batch))), np.zeros((2, *shape), bool)
+    owner = np.arange(len(batch))
+    boxes = Boxes(owner, sides, points.x, points.multipliers, prices, level, loss, own, response, is_cut, pinned)
     price(batch, boxes)
     respond(batch, boxes, np.ones(shape, bool))
     return boxes

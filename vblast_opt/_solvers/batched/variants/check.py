@@ -97,9 +97,7 @@ def checked(batch: TaskBatch, iterates: Iterates) -> KktPoints:
     feasibility = np.maximum(broken.max(axis=0, initial=0.0), relative.max(axis=0, initial=0.0))
     slackness = (np.abs(equations.multipliers * equations.values)).sum(axis=0)
     residuals = np.stack([feasibility, equations.stationarity(), slackness / equations.unit])
-    passed = (np.maximum(feasibility, equations.misses().max(axis=0, initial=0.0)) <= TIGHT) & np.isfinite(
-        equations.value
-    )
+    passed = np.isfinite(equations.value) & (feasibility <= TIGHT) & (equations.misses() <= TIGHT).all(axis=0)
     passed &= (residuals[1] <= _STATIONARY) & _has_unique_multipliers(equations, relative >= -TIGHT)
 
     # A convex Lagrangian's slopes grow at least in proportion, so its least value is within each variable's own size.
@@ -118,7 +116,8 @@ def _has_unique_multipliers(equations: KktEquations, tight: Flags) -> Flags:
     layout, bounds = equations.batch.layout, equations.bounds
     inside = (equations.x > bounds.low) & (equations.x < bounds.high)
     tight = tight & ~layout.is_objective & equations.jacobian.any(axis=1)
-    unique, basis = np.ones(len(equations.batch), bool), []
+    unique = np.ones(len(equations.batch), bool)
+    basis: list[Floats] = []
     for row in np.flatnonzero(tight.any(axis=1)):
         vector = equations.jacobian[row] * inside
         vector /= np.maximum(np.abs(vector).max(axis=0), np.finfo(float).tiny)

@@ -72,7 +72,7 @@ def _halves(batch: TaskBatch, near: Boxes, cutoff: Floats) -> Boxes:
     nats = np.minimum(np.abs(own - x[columns[1], each]) / is_woken.sum(axis=0), far.sides[3])
     for quantity, start in ((task.rate, nats), (task.power, np.expm1(nats) * np.exp(-far.sides[4]))):
         x[quantity.columns] = np.where(is_woken, start, x[quantity.columns])
-    _solved_pinned(batch, far, x, left[is_woken.any(axis=0)[left]])
+    _solved_pinned(batch, far, x, left[is_woken[:, left].any(axis=0)])
     price(batch, far)
     respond(batch, halves := near.joined(far), np.hstack([is_chosen, np.ones_like(is_chosen)]))
     return halves
