@@ -105,7 +105,7 @@ def test_several_problems_share_one_result_and_one_plot():
     assert (result.outage.diff("problem") < 0).all()
     assert result.outage.sel(problem="uniform", snr_db=20).item() == pytest.approx(vb.outage(LINK, 1, 2))
     assert "amplifier" in result.attrs["problem_file_1"]
-    assert [text.get_text() for text in vb.plot(result).get_legend().texts] == result.problem.values.tolist()
+    assert [text.get_text() for text in vb.plot(result).get_legend().texts] == ["uniform", "capped", "APA", "APRA"]
 
 
 def test_problems_of_different_sizes_are_padded():
@@ -363,7 +363,7 @@ def test_bounds_and_fits_are_not_shown_as_exact(capsys):
         ("plain.toml", "Outage probability", None),
         ("taps.toml", "Outage probability (upper bound)", "The outages are upper bounds"),
         ("plain.toml --rician-k 1,2", "Outage probability (fitted)", "The outages are fitted"),
-        ("plain.toml --rician-k 0,2", "Outage probability (in part bounded or fitted)", "fitted at some points"),
+        ("plain.toml --rician-k 0,2", "Outage probability (in part bounded or fitted)", "sampled at some points"),
         ("plain.toml taps.toml", "Outage probability (in part bounded or fitted)", "outages of taps are upper"),
     ]:
         result = swept(f"{line} --snr-db 15,20")

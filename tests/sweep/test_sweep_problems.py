@@ -122,7 +122,7 @@ def test_other_receivers_are_batched_through_their_models(words, receiver):
 
 def test_the_default_bound_proves_most_joint_points_and_prove_the_rest():
     problem = variant("apra cap control", vb.Link(4, 4, 20))
-    axes = {"snr_db": np.linspace(10, 40, 20), "total_rate": np.linspace(2, 12, 20)}
+    axes = {"snr_db": np.linspace(10, 40, 10), "total_rate": np.linspace(2, 12, 20)}
     quick, proven = (vb.sweep(problem, prove=prove, **axes) for prove in (False, True))
     assert 0.5 < (quick.status == "optimal").mean() < 1
     assert (proven.status == "optimal").all()

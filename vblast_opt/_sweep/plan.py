@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as validation
+from .._declaration.declaration import declaration_of
 from .._errors import InputError
 from .._link.link import SCALAR_FIELDS, Link, changed
+from .._outage.choice import outage_model
 from .._problem.problem import Problem, Solution
 from .._results.solving import TIME_LIMIT, checked_effort
 from .._solvers.conic.backend import checked_solver
@@ -89,7 +91,9 @@ class Plan:
                     other = self._roomy_link(first | {name: value})
                     # A batch is declared only at its first point, so what its others cannot take must show here.
                     if (name == "tx" and self.subject.has_fixed_size) or (is_known and name in self.grid.inner):
-                        self.subject.declare(other, **arguments)
+                        declaration = declaration_of(self.subject.declare(other, **arguments))
+                        if declaration.curves is not None:
+                            outage_model(other, declaration.model, declaration.curves)
                 elif is_known and not (name in self.grid.inner and value == first[name]):
                     self.subject.declare(link, **arguments | {name: value})
 

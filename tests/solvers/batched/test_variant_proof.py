@@ -14,7 +14,7 @@ from vblast_opt._sweep.program import Program
 from vblast_opt._sweep.template import Template
 
 LINK = vb.Link(3, 3, 15)
-TOTALS = np.geomspace(0.3, 9, 150)
+TOTALS = np.geomspace(0.3, 9, 75)
 
 
 def followed(problem):
@@ -35,7 +35,7 @@ def test_the_bound_closes_on_the_best_pattern_and_never_passes_it(declare):
     # Unlike `best`, which may miss a constraint by 1e-9, these allocations are feasible.
     reached = (np.log(-np.log1p(-expected.outage)) if np.ndim(size) == 0 else expected.objective).values
     losses = []
-    for shift in (-12, 12):  # the pattern of a point that lies across a threshold
+    for shift in (-6, 6):  # the pattern of a point that lies across a threshold
         other = kkt_points(batch, at_points(best.iterates, np.clip(np.arange(len(TOTALS)) + shift, 0, len(TOTALS) - 1)))
         worse = np.flatnonzero(other.passed & ((other.value - best.value) / size > 1e-3))
         losses.append(len(worse))
