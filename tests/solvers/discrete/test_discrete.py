@@ -138,3 +138,15 @@ def test_bad_tables_are_refused(values, message):
 def test_fixed_rates_cannot_be_restricted():
     with pytest.raises(vb.InputError, match="free rates"):
         vb.apa(vb.Link(2, 2, 20), 2).restrict_rates("nr1")
+
+
+@pytest.mark.parametrize("declare", [vb.ara, vb.apra])
+def test_the_integer_program_equals_exhaustive_search(declare, monkeypatch):
+    monkeypatch.setattr("vblast_opt._solvers.discrete.cut_choice._MOST_STATES", 0)
+    link = link_with_outage(3, 1e-6, 4.5)
+    rates = reference.rate_choices(link, VALUES)
+    rates = rates[(rates.sum(axis=1) >= 4.5) & ((rates**2).sum(axis=1) <= 9)]
+    problem, powers = declare(link, 4.5), 1 if declare is vb.ara else reference.best_powers(link, rates, 3)
+    check(
+        problem.subject_to(even=cp.sum_squares(problem.rate) <= 9), VALUES, reference.outage(link, powers, rates).min()
+    )

@@ -48,7 +48,7 @@ def best_choices(objectives: Floats, rows: Floats, possible: Flags, ceilings: Fl
     highest = np.where(possible[:, None], objectives, -np.inf)[index].max(axis=3).sum(axis=2).max(axis=1)
     highest = np.minimum(highest + _ROUNDING * np.abs(highest), ceilings[index])
     lowest = floors[:, :costs].max(axis=1)
-    second = np.sort(np.minimum(np.partition(tables[:, 0], 1, axis=2)[:, :, 1], LARGEST_ENTRY), axis=1)
+    second = np.sort(np.sort(tables[:, 0], axis=2)[:, :, :2].max(axis=2).clip(None, LARGEST_ENTRY), axis=1)
     step = np.maximum(second[:, streams // 2] / 2, _ROUNDING * np.abs(lowest) + np.finfo(float).tiny)
     going, rise = np.arange(len(index)), 3.0
     for rises in range(2 * _SLOW_RISES + 2):

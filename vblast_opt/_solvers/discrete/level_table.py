@@ -1,6 +1,7 @@
 """How each stream's hazard depends on its own power at each level of a rate table. Arrays are (levels, streams)."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from ..program.cones import Flags
 from ..task import Task
 from .enumeration import SAME_SUM
 
-_OPTIMISM = 0.03  # taken off an estimate of ln H, so that a choice which comes close is tried
 _LEAST_SLOPE = 1e-3  # of ln H against ln α, on a floor
 
 
@@ -41,6 +41,10 @@ class LevelTable(ABC):
 
     @abstractmethod
     def least_power(self, log_allowances: Floats) -> Floats: ...
+
+    def lowered(self, optimism: float) -> "LevelTable":
+        """The table with that much taken off each ln H that is only an estimate."""
+        return self
 
     def ranges(self, box: Box, log_allowances: Floats) -> LevelRanges:
         max_power = box.max_power + 0 * self.nats
@@ -89,9 +93,14 @@ class PowerLawTable(LevelTable):
             alone = self._tangents(power, self.nats * (power > 0))
             self._log_hazards, self._slopes = np.where(power > 0, alone, (self._log_hazards, self._slopes))
 
+    def lowered(self, optimism: float) -> LevelTable:
+        table = copy(self)
+        table._log_hazards = self._log_hazards - (0.0 if self.is_exact else optimism)
+        return table
+
     def _tangents(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
         found = self.task.model.derivatives(power + 0 * nats, nats)
-        return found.log_hazard - _OPTIMISM, np.maximum(-np.diagonal(found.by_power, 0, -2, -1), _LEAST_SLOPE)
+        return found.log_hazard, np.maximum(-np.diagonal(found.by_power, 0, -2, -1), _LEAST_SLOPE)
 
     def log_hazards(self, power: Floats) -> Floats:
         if self.is_exact:

@@ -12,9 +12,9 @@ from ..._errors import SolverError, UnboundedError
 from ..._validation import Floats
 from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
-from ..proof.certify import AIM, can_search_boxes
-from ..proof.coupled.branching import BoxSearch
-from ..proof.gap import cutoff, is_within
+from ..proof.certify import AIM, certificate
+from ..proof.coupled.branching import BoxSearch, can_search_boxes
+from ..proof.gap import cutoff
 from ..proof.ranges import typical_sizes
 from ..proof.unproven import Unproven
 from ..search import Effort, Outcome, optimize
@@ -27,6 +27,9 @@ from .level_table import level_table
 from .silence import SMALL_RATE, at_rates, pinched_rows
 
 _ROUNDS_WITHOUT_TIME = 40
+_BLIND_PICKS = 4  # with no continuous optimum to learn from, the first picks are too wild to stop at for want of time
+# Taken off the estimates of ln H, in turn. An estimate is made at one set of powers, and far from it is too gloomy.
+_OPTIMISMS = (0.03, 0.5, 3.0)
 _PATIENCE = 12  # picks without a gain, where the chooser only estimates
 _CUT_ROUNDS = 25  # with more than four streams: picks after which the cuts are plainly too weak
 _PENALTY = 1e3  # on moving a rate by its own size, over the objective's size
@@ -48,24 +51,23 @@ def optimize_on_table(task: Task, levels: Floats, effort: Effort) -> Optimum:
     gap = TABLE_GAP if effort.gap in (None, OPTIMAL_GAP) else min(effort.gap or 0.0, 0.5)
     relaxed = _continuous(task, effort)
     search = _TableSearch(task, levels, effort.deadline, relaxed)
-    bound, unproven = search.pick_levels(gap), Unproven.WEAK_BOUND
+    for optimism in _OPTIMISMS:
+        bound = search.pick_levels(gap, optimism)
+        if search.is_exact or (search.optimum and can_search_boxes(task)):
+            break
     if search.optimum is None:
         if bound < np.inf:
             raise SolverError(f"{task.solver} could not solve the problem at any choice of rates")
         raise Infeasible(proven=search.is_exact)
+    reason, is_late = Unproven.WEAK_BOUND, time.monotonic() > effort.deadline
     if not search.is_exact:
-        bound, unproven = -np.inf, Unproven.COUPLED_TABLE
+        bound, reason = -np.inf, Unproven.NOT_ASKED if can_search_boxes(task) else Unproven.COUPLED_TABLE
         if effort.gap is not None and can_search_boxes(task) and search.best.value > -np.inf:
-            bound = BoxSearch(search, AIM * effort.gap, -np.inf, levels).run()
+            (bound, is_late), reason = BoxSearch(search, AIM * effort.gap, -np.inf, levels).run(), Unproven.WEAK_BOUND
+    bound = max(bound, -np.inf if relaxed is None else relaxed.bound)
+    bound, unproven = certificate(task, search.best, bound, gap, Unproven.TIME_LIMIT if is_late else reason)
     leaf, outcome, indices, _ = search.optimum
-    bound = min(max(bound, -np.inf if relaxed is None else relaxed.bound), outcome.point.value)
-    if is_within(task, search.best, bound, gap):
-        unproven = Unproven.LOOSE_GAP
-    elif time.monotonic() > effort.deadline:
-        unproven = Unproven.TIME_LIMIT
-    outcome = Outcome(
-        outcome.point, bound, None, None if is_within(task, search.best, bound, OPTIMAL_GAP) else unproven
-    )
+    outcome = Outcome(outcome.point, bound, None, unproven)
     return Optimum(leaf, outcome, indices, None if relaxed is None else min(relaxed.point.value, outcome.point.value))
 
 
@@ -90,11 +92,12 @@ class _TableSearch:
         self.optimum: Optimum | None = None
         self._seen: dict[bytes, float] = {}
         """The picks that have been solved, each with its own bound."""
+        self._grace = _BLIND_PICKS if relaxed is None else 0
         self._floor = -np.inf if relaxed is None else relaxed.bound
         nominal = task.box.clip(np.ones(len(task.model)), np.full(len(task.model), np.median(levels)))
         self._near = task.placed(0 * task.program.cost, *nominal) if relaxed is None else relaxed.point.x
         self._table = level_table(task, levels, task.power.read(self._near))
-        self._region, self.is_exact = Region.around(self._table, None), self._table.is_exact
+        self.is_exact = self._table.is_exact
         self._lessons = [] if relaxed is None or relaxed.point.value == -np.inf else [self._lesson(task, relaxed.point)]
 
     @property
@@ -103,9 +106,10 @@ class _TableSearch:
         assert self.optimum is not None
         return self._placed(self.optimum.outcome.point, self.optimum.task.rate.fixed)
 
-    def pick_levels(self, gap: float) -> float:
+    def pick_levels(self, gap: float, optimism: float) -> float:
         """Solve the chooser's picks until none can gain. Returns a bound, which holds if the table `is_exact`."""
         chooser: Chooser = CutChoice(self.task, self._table.nats)
+        region = self._region(optimism)
         excluded: list[Indices] = []
         settled, remaining = np.inf, self._floor  # bounds on the excluded picks, and on all others
         learnt = late_rounds = vain_rounds = 0
@@ -113,18 +117,18 @@ class _TableSearch:
             ceiling = np.inf if self.optimum is None else cutoff(self.task, self.best, gap)
             seconds = self.deadline - time.monotonic()
             late_rounds += seconds <= 0
-            if self.optimum is not None and (late_rounds or remaining >= ceiling):
+            if self.optimum is not None and (late_rounds > self._grace or remaining >= ceiling):
                 break
             if not self.is_exact and vain_rounds > _PATIENCE * (1 if self.optimum else 4):
                 return np.inf
             if late_rounds > _ROUNDS_WITHOUT_TIME:
                 raise SolverError("time ran out before any feasible choice of rates was found: raise time_limit")
             for lesson in self._lessons[learnt:]:
-                chooser.learn(lesson, self._region)
-            learnt, choice = len(self._lessons), chooser.choose(self._region, excluded, ceiling, seconds)
+                chooser.learn(lesson._replace(table=lesson.table.lowered(optimism)), region)
+            learnt, choice = len(self._lessons), chooser.choose(region, excluded, ceiling, seconds)
             is_weak = len(self.task.model) > 4 and len(self._seen) > _CUT_ROUNDS
             if isinstance(chooser, CutChoice) and (choice.outcome == "failed" or is_weak):
-                chooser, learnt = IntegerChoice(self._table, self._near, self._floor, gap / 4), 0
+                chooser, learnt = IntegerChoice(self._table.lowered(optimism), self._near, self._floor, gap / 4), 0
                 continue
             if choice.outcome == "infeasible":
                 remaining = ceiling
@@ -143,9 +147,15 @@ class _TableSearch:
             if choice.indices.tobytes() in self._seen:
                 excluded.append(choice.indices)
                 settled = min(settled, max(choice.bound, self._seen[choice.indices.tobytes()]))
+            elif self._solve(choice.indices):
+                vain_rounds, region = 0, self._region(optimism)
             else:
-                vain_rounds = 0 if self._solve(choice.indices) else vain_rounds + 1
+                vain_rounds += 1
         return min(settled, remaining)
+
+    def _region(self, optimism: float) -> Region:
+        is_bounded = self.optimum is not None and self.best.value > -np.inf
+        return Region.around(self._table.lowered(optimism), self.best if is_bounded else None)
 
     def descend_from(self, x: Floats) -> bool:
         """Solve at the levels nearest to that point's rates. True if that gave a new best point."""
@@ -181,7 +191,6 @@ class _TableSearch:
         self.optimum, self._near = Optimum(leaf, outcome, indices), point.x
         if point.value > -np.inf:
             self._table = self._lessons[-1].table
-            self._region = Region.around(self._table, point)
         return True
 
     def _nearest(self, nats: Floats) -> Iterator[Lesson]:

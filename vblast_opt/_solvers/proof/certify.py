@@ -8,17 +8,15 @@ import numpy as np
 from ..._outage.bounds.capability import BoundedModel
 from ..._outage.separable import SeparableModel
 from ..local.patterns import LocalOptima
-from ..task import OPTIMAL_GAP, Task
+from ..task import OPTIMAL_GAP, Point, Task
 from .bound import convex_bound
 from .branching import prove
-from .coupled.branching import BoxSearch
+from .coupled.branching import BoxSearch, can_search_boxes
 from .gap import is_within
 from .unproven import Unproven
 
 AIM = 0.9
 """The part of the gap that a search aims at, so that rounding cannot carry the reported one past what was asked."""
-# The most streams whose coupled powers are searched: with the rates fixed, and with them free.
-_MOST_COUPLED = {False: 6, True: 4}
 
 
 class Certificate(NamedTuple):
@@ -36,35 +34,33 @@ def certify(optima: LocalOptima, gap: float | None, enough: float = -np.inf) -> 
     """
     task = optima.task
     separable = isinstance(task.model, SeparableModel)
-    if is_convex(task):
-        bound = convex_bound(task, optima.best)
-    elif not (separable or isinstance(task.model, BoundedModel)):
+    if _is_convex(task):
+        return certificate(task, optima.best, convex_bound(task, optima.best), gap, Unproven.WEAK_BOUND)
+    if not (separable or isinstance(task.model, BoundedModel)):
         return Certificate(-np.inf, Unproven.NO_BOUND)
-    elif not separable and task.power.free and not can_search_boxes(task):
+    if not separable and task.power.free and not can_search_boxes(task):
         return Certificate(-np.inf, Unproven.TOO_MANY_STREAMS)
-    elif gap is None:
+    if gap is None:
         if separable:
             prove(optima, OPTIMAL_GAP, enough, max_nodes=1)  # the root's mixture finds patterns that no flip leads to
         return Certificate(-np.inf, Unproven.NOT_ASKED)
-    elif separable or not task.power.free:
+    if separable or not task.power.free:
         bound = prove(optima, AIM * gap, enough)
+        is_late = time.monotonic() > optima.deadline
     else:
-        bound = BoxSearch(optima, AIM * gap, enough).run()
+        bound, is_late = BoxSearch(optima, AIM * gap, enough).run()
+    return certificate(task, optima.best, bound, gap, Unproven.TIME_LIMIT if is_late else Unproven.WEAK_BOUND)
 
-    bound = min(bound, optima.best.value)
-    if is_within(task, optima.best, bound, OPTIMAL_GAP):
+
+def certificate(task: Task, best: Point, bound: float, gap: float | None, otherwise: Unproven) -> Certificate:
+    """`otherwise` is the reason if the bound is not even within the `gap` that was asked for."""
+    bound = min(bound, best.value)
+    if is_within(task, best, bound, OPTIMAL_GAP):
         return Certificate(bound)
-    if gap is not None and is_within(task, optima.best, bound, gap):
-        return Certificate(bound, Unproven.LOOSE_GAP)
-    late = not is_convex(task) and time.monotonic() > optima.deadline
-    return Certificate(bound, Unproven.TIME_LIMIT if late else Unproven.WEAK_BOUND)
+    return Certificate(bound, Unproven.LOOSE_GAP if gap and is_within(task, best, bound, gap) else otherwise)
 
 
-def can_search_boxes(task: Task) -> bool:
-    return isinstance(task.model, BoundedModel) and len(task.model) <= _MOST_COUPLED[task.rate.free]
-
-
-def is_convex(task: Task) -> bool:
+def _is_convex(task: Task) -> bool:
     """Whether a KKT point is known to be the optimum."""
     free = task.power.free + task.rate.free
     return not len(task.rows) or free <= isinstance(task.model, SeparableModel)

@@ -16,7 +16,8 @@ class Unproven(Enum):
         "elsewhere."
     )
     TIME_LIMIT = (
-        "The time limit ended the search; a longer time_limit may narrow the optimality gap or find a better point."
+        "The search could not end within the time limit; a longer time_limit may narrow the optimality gap or find a "
+        "better point."
     )
     COUPLED_TABLE = (
         "With a rate table and free power on this outage model, the choice of rates is the best that a local search "

@@ -17,6 +17,9 @@ from . import interior_point
 from .polyhedron import Polyhedron
 from .relaxation import CubeMap, Relaxation, box_of, cube_map, relax, times
 
+# The most streams that are searched, and that a proof is promised for: with the rates fixed, and with them free.
+_MOST_STREAMS, _PROMISED_STREAMS = {False: 6, True: 4}, {False: 6, True: 3}
+_DESCENDANTS = 10  # about the fewest boxes that an open one leads to while their number still grows
 _BATCH = 1024
 _CHEAP_BATCH = 150  # up to here a round costs about the same whatever its size, so a box may be split several ways
 _TOWARDS_ZERO = 1 / 8  # where an interval that starts at 0 is split
@@ -26,6 +29,10 @@ _LEAST_MULTIPLIER = 0.01  # lets a row that the relaxation meets with room to sp
 _SHELLS = 0.5 ** np.arange(7)  # in logarithms, around the best point; the last is about as wide as a gap of 1e-4 allows
 _CUT_POINTS = 4
 _SAME_RATE = 1e-12  # a level this close to an interval's end is in it
+
+
+def can_search_boxes(task: Task) -> bool:
+    return isinstance(task.model, BoundedModel) and len(task.model) <= _MOST_STREAMS[task.rate.free]
 
 
 class Incumbent(Protocol):
@@ -63,23 +70,25 @@ class BoxSearch:
         self._polyhedron = Polyhedron(task, best.x)
         self._bounds = task.model.bounds(log_allowances(task, best.value, high))
         self._patience = self._waited = 0
-        self.boxes = 0
 
-    def run(self, most_boxes: float = np.inf) -> float:
-        """A lower bound on the optimum. Better points go into the local optima."""
-        optima = self._optima
-        while len(self._low) and optima.best.value >= self._enough and optima.best.value > -np.inf:
-            if self.boxes >= most_boxes or (self.boxes and time.monotonic() > optima.deadline):
-                break
+    def run(self) -> tuple[float, bool]:
+        """A lower bound on the optimum, and whether time was too short. Better points go into the incumbent."""
+        optima, began, boxes, is_late = self._optima, time.monotonic(), 0, False
+        is_promised = len(self._task.model) <= _PROMISED_STREAMS[self._task.rate.free]
+        while len(self._low) and -np.inf < optima.best.value >= self._enough and not is_late:
             chosen = np.zeros(len(self._low), bool)
             chosen[np.argpartition(self._low[:, -1], min(_BATCH, len(chosen) - 1))[:_BATCH]] = True
-            self.boxes += int(chosen.sum())
+            boxes += int(chosen.sum())
             low, high = self._round(self._low[chosen], self._high[chosen])
             self._low, self._high = np.vstack([self._low[~chosen], low]), np.vstack([self._high[~chosen], high])
+            # Beyond the promise, a search that plainly cannot end in time ends now.
+            ahead = _DESCENDANTS * len(self._low) * (len(self._low) > _BATCH and not is_promised)
+            now = time.monotonic()
+            is_late = now + (now - began) * ahead / boxes > optima.deadline
         least = self._low[:, -1].min(initial=np.inf)
         if optima.best.value == -np.inf or (self._task.minimizes_outage and least <= self._floor):
-            return -np.inf
-        return min(least, self._cutoff())
+            return -np.inf, is_late
+        return min(least, self._cutoff()), is_late
 
     def _cutoff(self) -> float:
         return cutoff(self._task, self._optima.best, self._gap, self._enough)
