@@ -17,6 +17,12 @@ def test_columns_line_up():
     assert Table(table.header, table.rows, left=()).text(rule=False).splitlines()[1] == "     a   1.25"
 
 
+def test_a_no_break_or_thin_space_is_a_space_and_a_hidden_sign_is_spelled_out():
+    sheet = Sheet(["20\xa0dB"], [Table(["5\u202f%"], [["a\u202eb"]])], ["1\u2009W\xa0in all"])
+    for written in (sheet.text(), sheet.html(), sheet.latex("tab:a")):
+        assert all(words in written for words in ("20 dB", "5 ", "1 W in all", "u202eb"))
+
+
 def test_html_holds_the_cells_as_text():
     tags, words, parser = set(), [], HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), words.append

@@ -1,6 +1,7 @@
 """Numbers and users' words as text."""
 
 import math
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -8,7 +9,13 @@ def printable_line(text: str) -> str:
     """The text with its control characters, line breaks included, spelt out, so that it cannot steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return "".join(map(_printable_letter, text))
+
+
+def _printable_letter(letter: str) -> str:
+    if unicodedata.category(letter) == "Zs":  # a no-break or a thin space
+        return " "
+    return letter if letter.isprintable() else ascii(letter)[1:-1]
 
 
 def probability_text(log_value: float, digits: int = 4) -> str:

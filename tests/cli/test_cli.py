@@ -290,3 +290,39 @@ def test_a_fit_outage_with_nothing_to_fit_is_not_ignored_silently(run):
     done = run("solve apa --tx 2 --rx 2 --snr-db 20 --total-rate 2 --fit-outage 1e-6")
     assert done.status == 0
     assert "fit_outage has no effect" in done.err
+
+
+BUDGET = "solve apa --tx 2 --rx 4 --total-rate 20 --power-dbm 23 --bandwidth-hz 20MHz --json --path-loss-db"
+PAIR = "solve custom --tx 2 --rx 4 --snr-db 20 --minimize outage"
+
+
+@pytest.mark.parametrize(
+    ("words", "typed", "decimal"),
+    [
+        (BUDGET, "100,5", "100.5"),
+        (BUDGET, "100,25 dB", "100.25"),
+        (f"{PAIR} --power 1 --rate", "2,5", "2.5"),
+        (f"{PAIR} --rate 1 --power", "1,5", "1.5"),
+        (f"{PAIR} --rate 1 --power 1 --gains-db", "-3,5", "-3.5"),
+        (f"{PAIR} --rate 1 --power 1 --receiver mmse --interferers-db", "3,5", "3.5"),
+    ],
+)
+def test_a_list_that_could_be_one_number_with_a_decimal_comma_is_warned_of(run, words, typed, decimal):
+    doubted, spaced = run(words, typed), run(words, typed.replace(",", ", "))
+    assert "is read as two values" in doubted.err
+    assert f"write {decimal};" in doubted.err
+    assert spaced == (0, doubted.out, "")
+
+
+@pytest.mark.parametrize("typed", ["100,103", "[100,5]", "100.0,95", "100.5", "100 --order 1,0"])
+def test_a_list_that_is_plainly_one_is_not_warned_of(run, typed):
+    status, _, err = run(f"{BUDGET} {typed}")
+    assert (status, err) == (0, "")
+
+
+@pytest.mark.parametrize("y", ["nosuch", "mcs"])
+def test_a_quantity_that_cannot_be_plotted_is_refused_before_solving(run, monkeypatch, tmp_path, y):
+    monkeypatch.setattr(problem_file.ProblemFile, "solve", lambda *_, **__: pytest.fail("it was solved"))
+    status, out, err = run(f"{ARA} --save design.json --plot a.png --y {y}")
+    assert (status, out, list(tmp_path.iterdir())) == (2, "", [])
+    assert err.startswith("error: --y must be one of")

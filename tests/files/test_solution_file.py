@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -197,3 +198,16 @@ def test_an_outage_from_the_first_releases_fit_loads_unchanged_beside_the_true_o
         loaded = vb.load_solution(DATA / "rician_v1.json")
     assert (loaded.outage, loaded.rate.tolist()) == (old["outage"], old["rate"])
     assert float(re.search(r"gives (\S+)", str(caught[0].message))[1]) == pytest.approx(true, rel=0.1, abs=0)
+
+
+def test_the_first_releases_fit_is_still_warned_of_once_saved_again(tmp_path):
+    path = tmp_path / "again.json"
+    with pytest.warns(vb.VBlastWarning) as first:
+        vb.save_solution(vb.load_solution(DATA / "rician_v1.json"), path)
+    with pytest.warns(vb.VBlastWarning, match="coarser fit of release 0.1") as second:
+        loaded = vb.load_solution(path)
+    assert [str(each.message) for each in second] == [str(each.message) for each in first]
+
+    vb.save_solution(loaded.problem.solve(), path)
+    with warnings.catch_warnings(action="error"):
+        vb.load_solution(path)

@@ -93,6 +93,7 @@ _BY_TOPIC = {
     },
 }
 _FLAGS = {key: flag for flags in _BY_TOPIC.values() for key, flag in flags.items()}
+_ONE_NUMBER_OR_SEVERAL = ("power", "rate", "gains_db", "path_loss_db", "interferers_db")
 _LOOKS_LIKE_DECIBELS_FROM = 0.1
 TARGET_HELP = (
     "A problem file, or the name of a problem. apa, ara and apra (average power, rate, and power and rate"
@@ -203,10 +204,25 @@ def _changes(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags in the layout of a problem file."""
     from .._files.reading.link_table import LINK_KEYS
 
-    entries = {key: _bracketed(key, v) if _FLAGS[key].takes_list else v for key, v in flags.items() if key in _FLAGS}
+    entries = {key: typed for key, typed in flags.items() if key in _FLAGS}
+    for key, typed in entries.items():
+        if _FLAGS[key].takes_list:
+            _warn_of_decimal_comma(key, typed)
+            entries[key] = _bracketed(key, typed)
     link = {key: entries.pop(key) for key in LINK_KEYS if key in entries}
     constraints, parameters = _constraints(flags.get("constraint", [])), _parameters(flags.get("settings", []))
     return entries | {"link": link, "constraints": constraints, "parameters": parameters}
+
+
+def _warn_of_decimal_comma(key: str, typed: str) -> None:
+    """100,5 is a list of two, but may be meant as 100.5 where one number would do. Few write three decimals."""
+    pair = re.fullmatch(r"\s*([-+−]?\d+),(\d\d?)\s*(?i:db)?\s*", typed)
+    if pair and key in _ONE_NUMBER_OR_SEVERAL:
+        first, second = pair.groups()
+        warn(
+            f"--{key.replace('_', '-')} {first},{second} is read as two values. If the comma is a decimal one, write"
+            f' {first}.{second}; if two are meant, "{first}, {second}" gives no warning'
+        )
 
 
 def _bracketed(key: str, typed: str) -> str:

@@ -16,6 +16,7 @@ from .flags import option
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .._declaration.declaration import Declaration
     from .._results.result import Result
     from .._sweep.plan import Plan
 
@@ -83,12 +84,19 @@ class Plots:
                 )
             show_chart(charts[y], None, options)
 
-    def write_solution(self, solution: "Result", title: str | None = None) -> None:
+    def check_solution(self, declaration: "Declaration") -> None:
+        """Refuse, before a problem is solved, a quantity that its solution will not have."""
+        from .._plots.stream_chart import stream_quantity
+
+        for y, _ in self.wanted:
+            if y:
+                stream_quantity(declaration, y, "--y")
+
+    def write_solution(self, solution: "Result") -> None:
         for y, options in self.wanted:
             from .._plots.drawing import show_solutions
 
-            titled = replace(options, title=title) if options.title is None else options
-            show_solutions({"": solution}, y, None, titled)
+            show_solutions({"": solution}, y, None, options)
 
     def _axis(self, axes: Mapping[Any, Any]) -> str | None:
         return self.x and (self.x if self.x in axes else self.x.replace("-", "_"))

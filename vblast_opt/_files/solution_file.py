@@ -105,15 +105,13 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
             raise InputError("this is not a saved solution, as `save_solution` and `solve --save` write")
         check_version(data, VERSION)
         validation.known_keys("a saved solution", data, ("format", "version", "written_by", *_PARTS))
-        saved_version = values.whole(data.get("version", 1))
-        for version in range(saved_version, VERSION):
+        for version in range(values.whole(data.get("version", 1)), VERSION):
             data = _MIGRATIONS[version](data)
         for key in ("version", *_PARTS):
             if key not in data:
                 raise InputError(f"{key} is missing")
         solution = _solution_of(data, link_from_data(data["link"]))
-    if saved_version == 1:
-        _doubt_first_fit(solution)
+    _warn_of_first_fit(solution)
     return solution
 
 
@@ -155,10 +153,19 @@ def _check_outage(solution: Solution, model: str, curves: BlerCurves | None) -> 
         raise InputError("the outage does not follow from the link and the allocation: the file was changed")
 
 
-def _doubt_first_fit(solution: Solution) -> None:
-    """Release 0.1 fitted a Rician link at one outage, however far from it the answer lay."""
+def _warn_of_first_fit(solution: Solution) -> None:
+    """Release 0.1 fitted a Rician link at one outage, however far from it the answer lay.
+
+    Such a solution is known by its outage and not by the file's version, since it may have been saved again.
+    """
+    link, first = solution.link, as_first_released(solution.link)
+    if first is link or parts_of(link).accuracy != "fit":
+        return
+    allocation = solution.power, solution.rate, solution.model
+    if abs(evaluate(first, *allocation).log_system - solution.log_outage) > _EXACT_SHIFT:
+        return
     with held_warnings():
-        today = log_outage(solution.link, solution.power, solution.rate, solution.model)
+        today = log_outage(link, *allocation)
     if abs(today - solution.log_outage) > _FITTED_SHIFT:
         warn(
             f"This solution's outage, {probability_text(solution.log_outage)}, rests on the coarser fit of release 0.1."

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .. import _validation as validation
-from .._declaration.declaration import declaration_of
+from .._declaration.declaration import Declaration, declaration_of
 from .._link.parts import parts_of
 from .._results.own_units import own_units
 from .._results.quantities import Measure
 from .._results.result import Result
-from .._results.stream_table import stream_variables
-from .._validation import Floats
+from .._results.stream_table import sensitivities, stream_variables
 from .chart import COLOURS, GRID, mcs_text
 
 _MOST_LABELLED, _MOST_SCHEMES = 8, 4
@@ -24,34 +23,36 @@ _HATCHES = ("", "/////", ".....", "xxxxx", "\\\\\\\\\\")
 _FILLS = (COLOURS[0], "#f2c9a6", "#a8dccd", "#ecd0e0", "#dddddd")
 
 
-def stream_quantities(solution: Result) -> dict[str, tuple[Measure, Floats]]:
-    units = parts_of(solution.link).units
-    unit_of = own_units(declaration_of(solution))
-    quantities = {
-        name: (Measure(name, unit_of.get(name, ""), is_users=True), value)
-        for name, value in stream_variables(solution).items()
+def stream_quantity(source: Result | Declaration, y: str, option: str = "y") -> Measure:
+    """What `y` draws. With its declaration, a solution's `y` can be checked before it is solved."""
+    declaration = source if isinstance(source, Declaration) else declaration_of(source)
+    units, unit_of = parts_of(declaration.link).units, own_units(declaration)
+    known = {name: Measure(name, unit_of.get(name, ""), is_users=True) for name in stream_variables(source)}
+    known |= {
+        "power": Measure.of_power("power", units.power_unit),
+        "rate": Measure("rate", units.rate_unit),
+        "stream_outage": Measure("outage probability"),
     }
-    quantities |= {
-        "power": (Measure.of_power("power", units.power_unit), solution.power),
-        "rate": (Measure("rate", units.rate_unit), solution.rate),
-        "stream_outage": (Measure("outage probability"), solution.stream_outage),
-        "power_sensitivity": (Measure("sensitivity to power, δ"), solution.power_sensitivity),
-        "rate_sensitivity": (Measure("sensitivity to rate, δ"), solution.rate_sensitivity),
-    }
-    if declaration_of(solution).curves:  # as in the printed table
-        del quantities["rate_sensitivity"]
-    if solution.mcs is not None:
-        quantities["mcs"] = (Measure("MCS index"), np.array(solution.mcs, float))
-    return quantities
+    for name in sensitivities(declaration):
+        known[name] = Measure(f"sensitivity to {name.removesuffix('_sensitivity')}, δ")
+    if declaration.rate_table:
+        known["mcs"] = Measure("MCS index")
+    return known[validation.one_of(option, _field(y), known)]
+
+
+def _field(y: str) -> str:
+    return "stream_outage" if y == "outage" else y
 
 
 def draw_streams(axes: Axes, solutions: Mapping[str, Result], y: str) -> tuple[str, list[tuple[str, Artist]]]:
     """The name of the vertical axis is returned, and the legend's entries."""
-    y = "stream_outage" if y == "outage" else y
-    offered = [stream_quantities(solution) for solution in solutions.values()]
-    chosen = [quantities[validation.one_of("y", y, quantities)] for quantities in offered]
-    quantity = Measure.shared([one for one, _ in chosen], y)
-    heights = [quantity.converted(values) for _, values in chosen]
+    quantities = [stream_quantity(solution, y) for solution in solutions.values()]
+    y = _field(y)
+    quantity = Measure.shared(quantities, y)
+    heights = [
+        quantity.converted(np.array(solution.variables[y] if own.is_users else getattr(solution, y), float))
+        for solution, own in zip(solutions.values(), quantities, strict=True)
+    ]
     everything, count, floor = np.concatenate(heights), max(map(len, heights)), 0.0
     # Neither decibels nor a logarithmic axis have a zero for a bar to stand on.
     if quantity.unit == "W" and np.isfinite(everything).any():

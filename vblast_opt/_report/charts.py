@@ -27,7 +27,7 @@ _MOST_VARIABLES = 2
 
 def stream_charts(solution: Solution) -> dict[str, str]:
     first = allocated_variable(declaration_of(solution)) or "power"
-    names = dict.fromkeys([first, *list(stream_variables(solution))[:_MOST_VARIABLES], "rate"])
+    names = dict.fromkeys([first, *stream_variables(solution)[:_MOST_VARIABLES], "rate"])
     return {
         f"Each stream's {name}": _svg(1.8, lambda axes, y=name: show_solutions({"": solution}, y, axes, _UNTITLED))  # type: ignore[misc]
         for name in names

@@ -57,7 +57,9 @@ def as_latex(
         raise InputError(
             f"label may hold only letters, digits and : _ . + / -, as in 'tab:apra', not {reprlib.repr(label)}"
         )
-    names = [name for name in checked_columns(solution, columns) if columns is not None or name not in SENSITIVITIES]
+    names = checked_columns(solution, columns)
+    if columns is None:
+        names = [name for name in names if name not in SENSITIVITIES]
     tables = [stream_table(solution, names, digits)]
     tables += [constraint_table(solution, digits)[0]] if MULTIPLIERS in names else []
     troubles = [note for note in solution.notes if isinstance(note, Note) and note.is_trouble]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as validation
-from .._declaration.declaration import Declaration, declaration_of
+from .._declaration.declaration import Declaration, declaration_of, distinct_names
 from .._declaration.rate_table import modulation_and_code_rate
 from .._errors import InputError
 from .._link.parts import parts_of
@@ -27,20 +27,27 @@ Column = tuple[str, list[str]]
 """A heading, and a cell for each stream and for the total."""
 
 
-def stream_variables(solution: Result) -> dict[str, Floats]:
-    """The user's own variables that have an entry for each stream."""
-    return {name: value for name, value in solution.variables.items() if np.shape(value) == (solution.link.tx,)}
+def stream_variables(source: Result | Declaration) -> list[str]:
+    """The user's own variables that have an entry for each stream: a solution's, or those that it may come to have."""
+    if isinstance(source, Declaration):
+        variables = own_variables(source)
+        shapes = {name: variable.shape for name, variable in zip(distinct_names(variables), variables, strict=True)}
+    else:
+        shapes = {name: np.shape(value) for name, value in source.variables.items()}
+    return [name for name, shape in shapes.items() if shape == (source.link.tx,)]
+
+
+def sensitivities(declaration: Declaration) -> tuple[str, ...]:
+    """A code has a BLER curve only at its own rate, which therefore cannot be off by 1 %."""
+    return ("power_sensitivity",) if declaration.curves else SENSITIVITIES
 
 
 def checked_columns(source: Result | Declaration, columns: Any) -> list[str]:
     """By default all that the solution has. With its declaration, they can be checked before it is solved."""
     declaration = source if isinstance(source, Declaration) else declaration_of(source)
-    variables = [variable.name() for variable in own_variables(declaration) if variable.shape == (declaration.link.tx,)]
-    if not isinstance(source, Declaration):
-        variables = list(stream_variables(source))
-    known = ["power", *map(_key, variables), "rate", *["mcs"] * bool(declaration.rate_table)]
-    # A code has a BLER curve only at its own rate, which therefore cannot be off by 1 %.
-    known += ["outage", *SENSITIVITIES[: 1 if declaration.curves else 2], MULTIPLIERS]
+    known = ["power", *map(_key, stream_variables(source)), "rate"]
+    known += ["mcs"] if declaration.rate_table else []
+    known += ["outage", *sensitivities(declaration), MULTIPLIERS]
     if columns is None:
         return known
     if not isinstance(columns, Iterable):
@@ -90,9 +97,9 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
         columns["power"] = [("power (dBm)", summed(solution.power, in_decibels))]
         columns["power"] += [("power (W)", summed(solution.power, number))] if digits is None else []
     unit_of = own_units(declaration_of(solution))
-    for name, values in stream_variables(solution).items():
+    for name in stream_variables(solution):
         heading = f"{_key(name)} ({unit_of[name]})" if name in unit_of else _key(name)
-        columns[_key(name)] = [(heading, summed(values, number))]
+        columns[_key(name)] = [(heading, summed(solution.variables[name], number))]
     columns["rate"] = [(f"rate ({units.rate_unit})", summed(solution.rate, number))]
     if solution.mcs is not None:
         columns["mcs"] = [("MCS", while_sending(map(str, solution.mcs)))]

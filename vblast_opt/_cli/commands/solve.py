@@ -71,8 +71,10 @@ def command(
     style = {key: value for key, value in style.items() if value is not None}
     if style and not latex:
         raise InputError(f"--{next(iter(style))} goes with --latex")
-    if chosen:
-        checked_columns(declaration_of(source.declare_in_order(source.link, {})), chosen)
+    if chosen or plots.wanted:
+        declaration = declaration_of(source.declare_in_order(source.link, {}))
+        checked_columns(declaration, chosen)
+        plots.check_solution(declaration)
     source.check_outputs(save, latex, *plots.paths)
     solution = source.solve(**options)
     text, data = as_text(solution, chosen), solution_to_data(solution)
