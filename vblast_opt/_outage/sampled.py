@@ -102,7 +102,8 @@ class SampledModel(OutageModel):
         for stream in np.flatnonzero((nats > 0) & (power > 0)).tolist():
             width = self._widths[stream]
             *arrays, log_floor = self._code.thresholds(nats[stream, None], min(1 / width, 64.0))
-            thresholds = Thresholds(*(part[0] for part in np.broadcast_arrays(*arrays)), float(np.max(log_floor)))
+            nodes, log_weight, slope, bend = (part[0] for part in np.broadcast_arrays(*arrays))
+            thresholds = Thresholds(nodes, log_weight, slope, bend, float(np.max(log_floor)))
             thresholds = thresholds if self.has_continuous_rates else merged(thresholds, width)
             log_sinr = self._all_log_sinr(power)[stream]
             found[stream] = [smoothed_count(log_sinr, thresholds, width * factor) for factor in WIDTHS]
