@@ -215,7 +215,8 @@ def _assess_point(declaration: Declaration, power: Any, rate: Any, best: Solutio
         powers, rates = values_of("power", power, declaration), values_of("rate", rate, declaration)
     if not np.isfinite([powers, rates]).all():
         return _FormulaPoint((NO_ANSWER,))
-    if declaration.curves and not np.isclose(rates[:, None], declaration.rate_table.levels).any(axis=1).all():
+    table = declaration.rate_table
+    if declaration.curves and table is not None and not np.isclose(rates[:, None], table.levels).any(axis=1).all():
         return _FormulaPoint((RATE_TABLE,))  # no code has such a rate, so it has no outage
     if negative := tuple(f"{name} >= 0" for name, values in (("power", powers), ("rate", rates)) if values.min() < 0):
         return _FormulaPoint(negative)

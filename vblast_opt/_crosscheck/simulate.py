@@ -74,7 +74,7 @@ def simulate(
         curves = _curves_of(link)
         if power is not None or rate is not None:
             raise InputError("a solution brings its own power and rate: give trials and seed by keyword")
-        link, power, rate = link.link, link.power, link.rate
+        power, rate, link = link.power, link.rate, link.link
     elif power is None or rate is None:
         raise InputError("give power and rate with a link, or a Solution in its place")
     powers, rates = validation.per_stream("power", power, link.tx), validation.per_stream("rate", rate, link.tx)

@@ -103,7 +103,7 @@ def receivers_meet_at_high_rates(routes: Routes) -> Iterator[Finding]:
 @noma.rests_on("mmse-outage")
 def two_users_on_one_antenna(routes: Routes) -> Iterator[Finding]:
     """The user decoded first succeeds if α γ g₁ > z (1 + β γ g₂), where both gains are exponential."""
-    gain, sinr, other = *sp.symbols("g z", positive=True), _BETAS[0]
+    (gain, sinr), other = sp.symbols("g z", positive=True), _BETAS[0]
     exponent = sp.factor(gain + sinr * other * gain / alpha)
     succeeds = sp.exp(-sinr / (alpha * gamma_0)) * sp.integrate(sp.exp(-exponent), (gain, 0, sp.oo))
     claimed = symbolic(_FORMULA, n=1, R=sp.log(1 + sinr), beta=sp.Tuple(other))
