@@ -69,8 +69,7 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     if new_nats.max() < MAX_NATS:  # beyond it, the point must stay as it is to show that there is no limit
         new_power, new_nats = task.box.clip(new_power, new_nats)
     new_power = np.maximum(new_power, np.minimum(RESOLVED * power * sending, task.box.max_power))
-    new_nats = np.where(task.rate.free & (new_nats <= RESOLVED * task.rate.read(scale)), task.box.min_nats, new_nats)
-    x = task.placed(answer.x, new_power, new_nats)
+    x = _without_faint_rates(task, task.placed(answer.x, new_power, new_nats), scale)
     outage_duals = np.zeros(len(rows))
     outage_duals[used] = answer.all_duals[row_of] * unit
     log_weight = rows.log_weights(outage_duals, rows.levels(reference + answer.all_x[tau].sum()) + log_variables)
@@ -86,6 +85,18 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     cut_short = (np.abs(answer.all_x[limited]) > GROWTH_LIMIT / 2).any()
     error = np.inf if cut_short else abs(modelled - true) / (max(modelled, true) or 1.0)
     return ConvexStep("solved", Point(x, answer.duals * unit, outage_duals, task.value(x)), error)
+
+
+def _without_faint_rates(task: Task, x: Floats, scale: Floats) -> Floats:
+    """A rate that the solver cannot resolve becomes 0; or the least that it can, if a cone needs it to be positive."""
+    (power, nats), least = task.allocation(x), RESOLVED * task.rate.read(scale)
+    if not task.rate.free or not (faint := nats <= least).any():
+        return x
+    silent = task.placed(x, power, np.where(faint, task.box.min_nats, nats))
+    needed = faint & task.program.in_cones[task.rate.columns]
+    if needed.any() and task.program.violation(silent, task.scale(silent)) < np.sqrt(RESOLVED):
+        needed &= ~task.may_be_silent
+    return task.placed(x, power, np.where(needed, np.maximum(least, task.box.min_nats), task.rate.read(silent)))
 
 
 def next_touch(task: Task, point: Point) -> Floats:
