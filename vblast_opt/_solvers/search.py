@@ -14,7 +14,6 @@ from .local.patterns import LocalOptima
 from .local.polish import polish
 from .local.start import allowances, first_guess
 from .local.tolerances import CANCELLED, NOISE, RESOLVED
-from .program.cones import Flags
 from .program.scaling import ScaledProgram
 from .proof.certify import certify
 from .proof.unproven import Unproven
@@ -162,12 +161,10 @@ def _refuse_impossible(task: Task) -> None:
     if starved.any():
         raise Infeasible(starved=int(starved.argmax()))
     mute = task.box.max_nats <= 0
-    if mute.any() and (task.box.min_nats[mute].any() or (task.rate.free and _silencing_breaks_row(task, mute))):
+    if mute.any() and (
+        task.box.min_nats[mute].any() or (task.rate.free and not task.program.allows_zeros(task.rate.columns[mute]))
+    ):
         raise Infeasible
-
-
-def _silencing_breaks_row(task: Task, streams: Flags) -> bool:
-    return task.program.with_fixed(task.rate.columns[streams], np.zeros(streams.sum())).has_broken_row
 
 
 def _silence(task: Task) -> Point | None:
@@ -175,7 +172,7 @@ def _silence(task: Task) -> Point | None:
     counted = task.rows.minimized @ task.rows.masks
     if not (task.rate.free and counted.any()) or task.box.min_nats[counted].any():
         return None
-    if _silencing_breaks_row(task, counted):
+    if not task.program.allows_zeros(task.rate.columns[counted]):
         return None
     power, nats = task.allocation(first_guess(task))
     point = solve_locally(task, task.placed(0 * task.program.cost, power, np.where(counted, 0.0, nats)), steps=1)

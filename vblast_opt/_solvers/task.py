@@ -156,10 +156,10 @@ class Task:
 
     @cached_property
     def may_be_silent(self) -> Flags:
-        """A floor on a stream's rate forbids that, and so does its logarithm."""
+        """A floor on a stream's rate forbids that, and so do its logarithm and a bound on a geometric mean."""
         allowed, columns = self.box.min_nats <= 0, self.rate.columns
         for stream in np.flatnonzero(self.program.in_cones[columns]):
-            allowed[stream] &= not self.program.with_fixed(columns[[stream]], np.zeros(1)).has_broken_row
+            allowed[stream] &= self.program.allows_zeros(columns[[stream]])
         return allowed
 
     def bound_rows(self, quantity: Quantity, streams: Flags) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._errors import UnboundedError
 from ..._validation import Floats
 from ..task import FEASIBLE, MAX_NATS, MAX_POWER, Point, Task, Unattained
-from .majorize import convex_step, next_touch
+from .majorize import convex_step
 from .polish import polish
 from .sending import silenced
 from .tolerances import CONVERGED, DIVERGED, RESOLVED
@@ -26,8 +26,6 @@ def solve_locally(
     """
     touch, least, next_polish, stalls = start, np.inf, 0, 0
     reached: list[Point] = []
-    # With many streams near switching, Newton's method needs a closer start than on a convex problem.
-    near = min(_NEAR, 2 / len(task.model)) if task.is_joint else _NEAR
     for count in range(steps):
         step = convex_step(task, touch)
         if step.outcome == "unbounded":  # the solver's word is not enough: follow that direction, and see
@@ -44,9 +42,9 @@ def solve_locally(
         least = min(least, point.value) if step.error < np.inf else np.inf
         if time.monotonic() > deadline:
             break
-        if (step.error < near and count >= next_polish) or stalls == _STALLS:
-            silent = task.covered & (task.rate.read(point.x) <= 0)
-            polished = polish(task, replace(point, x=silenced(task, point.x, silent)), deadline)
+        touch = silenced(task, point.x, task.covered & (task.rate.read(point.x) <= 0))
+        if (step.error < _NEAR and count >= next_polish) or stalls == _STALLS:
+            polished = polish(task, replace(point, x=touch), deadline)
             # Newton's method may run to a worse KKT point, which the steps have passed.
             if polished is not None and (
                 polished.value <= point.value + 10 * RESOLVED * size or task.violation(point.x) > RESOLVED
@@ -55,7 +53,6 @@ def solve_locally(
             next_polish = 2 * count + 1
         if stalls >= _STALLS and step.error < np.inf:
             break
-        touch = next_touch(task, point)
     return _best_reached(task, reached)
 
 

@@ -49,11 +49,8 @@ def face_at(task: Task, x: Floats) -> Face:
         vanishing(block, silent).any() or vanishing(block, zero).sum() > (block.kind == "soc") for block in whole.blocks
     ):
         return whole
-    edges: list[Block] = []
-    while found := [block for block in whole.blocks if block not in edges and vanishing(block, zero).any()]:
-        edges += found
-        for block in found:  # what such a cone bounds is 0 too
-            zero |= auxiliary & entries[block.rows][-1 if block.kind == "power" else 2 :].any(0) & (block.kind != "exp")
+    zero = program.zeros_forced_by(zero) & (auxiliary | silent)
+    edges = [block for block in whole.blocks if vanishing(block, zero).any()]
     on_edges = np.any([entries[block.rows].any(axis=0) for block in edges], axis=0)
     return Face(tuple(block for block in whole.blocks if block not in edges), zero & on_edges)
 

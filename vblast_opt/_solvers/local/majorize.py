@@ -13,11 +13,9 @@ from ..._validation import Floats
 from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
 from ..task import MAX_NATS, Point, Task
-from .sending import entered, silenced
 from .tolerances import DIVERGED, GROWTH_LIMIT, RESOLVED
 
 _MOST_ROOM = 1e3  # in ln H: a bound further off than this cannot bind, and would only spoil the solver's scaling
-_STEEPEST = 30.0  # of ln H in a silent stream's scaled power, whose harm soon levels off
 
 
 class ConvexStep(NamedTuple):
@@ -69,7 +67,9 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     if new_nats.max() < MAX_NATS:  # beyond it, the point must stay as it is to show that there is no limit
         new_power, new_nats = task.box.clip(new_power, new_nats)
     new_power = np.maximum(new_power, np.minimum(RESOLVED * power * sending, task.box.max_power))
-    x = _without_faint_rates(task, task.placed(answer.x, new_power, new_nats), scale)
+    if task.rate.free and (faint := new_nats <= (least := RESOLVED * task.rate.read(scale))).any():
+        new_nats = np.where(faint, np.maximum(task.box.min_nats, least * ~task.may_be_silent), new_nats)
+    x = task.placed(answer.x, new_power, new_nats)
     outage_duals = np.zeros(len(rows))
     outage_duals[used] = answer.all_duals[row_of] * unit
     log_weight = rows.log_weights(outage_duals, rows.levels(reference + answer.all_x[tau].sum()) + log_variables)
@@ -87,32 +87,6 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     return ConvexStep("solved", Point(x, answer.duals * unit, outage_duals, task.value(x)), error)
 
 
-def _without_faint_rates(task: Task, x: Floats, scale: Floats) -> Floats:
-    """A rate that the solver cannot resolve becomes 0; or the least that it can, if a cone needs it to be positive."""
-    (power, nats), least = task.allocation(x), RESOLVED * task.rate.read(scale)
-    if not task.rate.free or not (faint := nats <= least).any():
-        return x
-    silent = task.placed(x, power, np.where(faint, task.box.min_nats, nats))
-    needed = faint & task.program.in_cones[task.rate.columns]
-    if needed.any() and task.program.violation(silent, task.scale(silent)) < np.sqrt(RESOLVED):
-        needed &= ~task.may_be_silent
-    return task.placed(x, power, np.where(needed, np.maximum(least, task.box.min_nats), task.rate.read(silent)))
-
-
-def next_touch(task: Task, point: Point) -> Floats:
-    """A step cannot give a rate to a silent stream, so those that their prices call for enter here."""
-    power, nats = task.allocation(point.x)
-    silent = task.covered & (nats <= 0)
-    if not (task.rate.free and silent.any()):
-        return point.x
-    if task.power.free:
-        return silenced(task, point.x, silent)
-    levels, duals = task.levels(point), np.where(task.stream_bound_rows, 0.0, point.duals)
-    price = -(task.program.cost + duals @ task.program.matrix)[task.rate.columns]
-    silent &= task.model.log_entry_slopes(power) < np.inf
-    return entered(task, point.x, silent, task.rows.log_weights(point.outage_duals, levels), price, levels)
-
-
 def _tangent(task: Task, x: Floats, scale: Floats, live: Indices) -> _Tangent:
     local, slopes = task.derivatives(x), np.zeros((len(live), len(x)))
     each, elasticity = np.arange(len(live)), np.zeros(len(live))
@@ -123,7 +97,7 @@ def _tangent(task: Task, x: Floats, scale: Floats, live: Indices) -> _Tangent:
         elasticity = np.maximum(-by_power[each, live], 0.0)
         by_power[each, live] += elasticity
         units = scale[task.power.columns] / np.where(power > 0, power, 1.0)
-        slopes[:, task.power.columns] = np.minimum(by_power * units, _STEEPEST)
+        slopes[:, task.power.columns] = by_power * units
     return _Tangent(live, local.log_hazard[live] - slopes @ (x / scale), slopes, elasticity)
 
 

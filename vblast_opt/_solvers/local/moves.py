@@ -8,16 +8,14 @@ from ..._outage.separable import Prices, SeparableModel
 from ..._validation import Floats
 from ..program.cones import Indices
 from ..task import Point, Task
-from .faces import face_at
 from .sending import allowed_rates, wanted_rates
-from .smooth import SmoothRows
 from .tolerances import LEAST_RATE, ROUNDING
 
 _EACH_KIND = 2
 _COUPLED_TRIES = 32  # of each kind, times the number of streams: the prices rank moves poorly under interference
 # The powers at which a stream is offered entry, over the greatest. A small one always costs next to nothing, so below
-# `_SMALL` only a gain counts. Under a curved limit, such as one on Σ α², there can be one.
-_OFFERS = np.array([1.0, 0.6, 0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8])
+# `_SMALL` only a gain counts.
+_OFFERS = np.array([1.0, 0.6, 0.3, 0.1])
 _SMALL = 0.3
 _REFINEMENTS = 3
 
@@ -38,19 +36,18 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     gradient, zero = task.program.cost + duals @ task.program.matrix, np.zeros(len(task.model))
     log_weight = task.rows.log_weights(point.outage_duals, levels)
     prices = Prices(log_weight, gradient[task.power.columns] if task.power.free else zero, -gradient[task.rate.columns])
-    (power, nats), curvature = task.allocation(point.x), _power_curvature(task, point)
+    power, nats = task.allocation(point.x)
     with np.errstate(all="ignore"):  # a move whose cost is not a number is left out
-        moves = _candidates(task, power, nats, prices, curvature.any())
+        moves = _candidates(task, power, nats, prices)
         if not len(moves.power):
             return []
         moves = _with_best_rates(task, moves, prices, task.rows.log_allowances(levels, shared=False))
         weighted = np.exp(log_weight + task.model.log_hazards(moves.power, moves.nats * task.covered))
-        more = moves.power - power
-        extra = weighted - np.exp(log_weight + task.log_hazards(point.x)) + (prices.power + curvature * more / 2) * more
+        extra = weighted - np.exp(log_weight + task.log_hazards(point.x)) + prices.power * (moves.power - power)
         extra = (extra - prices.rate * (moves.nats - nats)).sum(axis=1)
     each = np.arange(len(extra))
     small = (moves.entering >= 0) & (moves.leaving < 0) & (moves.power[each, moves.entering] < _SMALL * power.max())
-    # Without interference the prices say the least that a move can cost. With it, the others' response can win all back.
+    # Without interference the prices say the least that a move can cost. With it, the others can win all that back.
     limit = np.inf if task.model.is_coupled or not margin else margin
     worthwhile = extra <= np.where(small & task.power.free, 0.0, limit)
     worthwhile &= (extra < 0) | (extra > ROUNDING * margin)  # a cost that the objective cannot show makes no rival
@@ -66,16 +63,16 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     return [task.placed(point.x, moves.power[move], moves.nats[move]) for move in ranked]
 
 
-def _candidates(task: Task, power: Floats, nats: Floats, prices: Prices, curved: bool) -> _Moves:
+def _candidates(task: Task, power: Floats, nats: Floats, prices: Prices) -> _Moves:
     box, model, on = task.box, task.model, nats > 0
     leavers = np.flatnonzero(task.covered & on & task.may_be_silent)
     entrants = np.flatnonzero(task.covered & ~on & (box.max_nats > 0))
-    offers = np.outer(_OFFERS[: None if curved else 4], np.full(len(on), power.max() or 1.0))
+    offers = np.outer(_OFFERS, np.full(len(on), power.max() or 1.0))
     if not task.power.free or model.accuracy == "sampled":
         offers = offers[:1]
     elif isinstance(model, SeparableModel) and len(entrants):
         responses = model.best_responses(prices, box, True, True)[0]
-        offers = np.vstack([np.minimum(responses, offers[0]), offers[: None if curved else 0]])
+        offers = np.minimum(responses, offers[0])
     moves = [(leaver, -1, 0.0) for leaver in leavers if on.sum() > 1]
     moves += [(-1, entrant, offer) for entrant in entrants for offer in set(offers[:, entrant]) if offer > 0]
     if not isinstance(model, SeparableModel):  # there an exchange costs the sum of its two halves
@@ -104,17 +101,3 @@ def _with_best_rates(task: Task, moves: _Moves, prices: Prices, allowed: Floats)
             nats[own] = np.clip(np.fmin(wanted, room)[own], np.maximum(0.1 * nats[own], LEAST_RATE), most)
     moves.nats[rows] = nats
     return moves
-
-
-def _power_curvature(task: Task, point: Point) -> Floats:
-    """What the cones add to the Lagrangian's second derivative in each power."""
-    if not (task.power.free and task.program.cones.blocks and point.polished):
-        return np.zeros(len(task.model))
-    scale = task.scale(point.x)
-    with np.errstate(all="ignore"):
-        rows = SmoothRows(task, point.x, scale, face_at(task, point.x))
-        at = rows.linearize(point.x, scale)
-        if at is None:
-            return np.zeros(len(task.model))
-        hessian = rows.cone_hessian(at, rows.multipliers(at, point))
-        return np.nan_to_num(task.power.read(hessian.diagonal()[:-1] / scale / scale), posinf=0.0)

@@ -21,10 +21,9 @@ from .smooth import Linearization, SmoothRows
 from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
 
 _MOST_STEPS = 40
-_MOST_STEPS_AT_EDGE = 8  # more means an optimum on the edge of a cone's domain, where there is no derivative
+_MOST_STALLS = 8  # steps in a row that get no nearer: a cycle, or an optimum where a cone has no derivative
 _FAR = 0.25  # in the logarithm of a price over a slope: from here on a parabola is a poor fit to a power law
 _ORDER = 1.5  # each ratio of two steps is about the square of the last; this leaves a margin
-_MOST_RISE = 2.0  # of any ln H in one step
 _MOST_FALL = 0.9  # of a power, or of a slack that must stay positive, in one step
 
 
@@ -73,7 +72,7 @@ class _Newton:
             self.implied |= (rows.column == column) & (at.jacobian[:, column] < 0) & (at.magnitudes <= -at.values)
         self.working &= ~self.implied
         self.multipliers[~self.working] = 0.0
-        self.repriced, self.last_size, self.steps_at_edge = False, np.inf, 0
+        self.last_size, self.least_size, self.stalls = np.inf, np.inf, 0
 
     def run(self, deadline: float) -> Point | None:
         converged = False
@@ -86,7 +85,7 @@ class _Newton:
             violated = at.values > tolerance
             if converged and not (violated | (at.values < -tolerance) & self._priced()).any():
                 return self.rows.point(at, self._final_multipliers() * self.unit)
-            if self.steps_at_edge > _MOST_STEPS_AT_EDGE or time.monotonic() > deadline:
+            if self.stalls > _MOST_STALLS or time.monotonic() > deadline:
                 break
             self.working = (self.working | (at.values > NOISE * at.magnitudes)) & (at.values > -np.inf) & ~self.implied
             x, converged = self._iterate(tolerance)
@@ -137,19 +136,15 @@ class _Newton:
         multipliers = np.zeros(rows.count)
         multipliers[order] = found
 
-        curved = slice(rows.linear, None)
-        self.repriced = not self.repriced and bool(((self.multipliers[curved] == 0) & (multipliers[curved] > 0)).any())
-        if self.repriced:  # a curved row has just been given a price, and the step was taken without its curvature
-            self.multipliers = np.where(rows.equality, multipliers, np.maximum(multipliers, 0.0))
-            return at.x, False
         if (dying := self._dying(step, gradient + multipliers @ at.jacobian)) is not None:
+            self.stalls, self.least_size = 0, np.inf
             return self._with_bounds(silenced(task, at.x, dying)), False
 
         # A stream that falls by many orders lands where its prices say, which a sum could not resolve.
         far, ratios = secants.columns, secants.targets / at.x[secants.columns]
         landing = (np.maximum(ratios, 1 + step[far]) < 2 * (1 - _MOST_FALL)) & (ratios > 0)
         step[far[landing]] = ratios[landing] - 1
-        length = self._trusted_length(step, far, ratios, landing)
+        length = self._length_in_domain(step, far[landing])
         reach = self._reach(step)
         if task.rate.free and landing.any():
             reach[np.isin(rows.column, far[landing]) & (at.magnitudes <= -at.values)] = np.inf
@@ -171,8 +166,9 @@ class _Newton:
         size = np.abs(step[:-1]).max() * math.sqrt(steepness) if length == 1 and not leaving.any() else np.inf
         following = size * min(size / self.last_size, 1.0) ** _ORDER if self.last_size < np.inf else size
         converged = following < CONVERGED or max(size, self.last_size) < RESOLVED
-        self.last_size = size or np.inf
-        return self._with_sums(x), converged
+        self.stalls = 0 if size < self.least_size / 2 else self.stalls + (not blocked)
+        self.last_size, self.least_size = size or np.inf, min(self.least_size, size or np.inf)
+        return x, converged
 
     def _reach(self, step: Floats) -> Floats:
         """The part of the step at which each row outside the working set starts to bind."""
@@ -216,21 +212,22 @@ class _Newton:
     def _independent_rows(self, hessian: Floats, tolerance: Floats) -> tuple[Indices, Echelon | None]:
         """Eliminate the working set, after settling the rows that repeat or contradict others."""
         at, equality = self.at, self.rows.equality
-        # A variable with next to no curvature is still no freer than its part of the objective allows.
-        stiffness = np.abs(hessian.diagonal()) + RESOLVED * np.abs(self.multipliers) @ np.abs(at.jacobian)
         moving = np.append(at.x != 0, True)
         for _ in range(self.rows.count + 1):
             order = self.working.nonzero()[0]
             jacobian, weight = at.jacobian[order], np.abs(self.multipliers * at.magnitudes)[order]
             # Short rows go first, so that streams tied only to each other are compared before larger terms drown them.
             ranks = np.lexsort((-weight, ~equality[order], ((jacobian != 0) & moving).sum(axis=1)))
-            order, echelon = order[ranks], eliminate(jacobian[ranks], stiffness)
+            order, echelon = order[ranks], eliminate(jacobian[ranks], np.abs(hessian.diagonal()))
             dependent = np.flatnonzero(echelon.pivots < 0)
             if not len(dependent):
                 return order, echelon
             combinations = echelon.transform[dependent]
             misses = combinations @ at.values[order]
-            misses[np.abs(misses) <= np.abs(combinations) @ tolerance[order]] = 0.0
+            # Of two inequalities that all but tie, the tighter is the one to keep.
+            is_tighter = (misses > 0) & ((combinations < 0) & ~equality[order]).any(axis=1)
+            allowed = np.abs(combinations) @ tolerance[order] * np.where(is_tighter, NOISE / TIGHT, 1.0)
+            misses[np.abs(misses) <= allowed] = 0.0
             broken = np.flatnonzero((misses > 0) | ((misses < 0) & equality[order[dependent]]))
             if not len(broken):
                 self.working[order[dependent]] = (equality | ~at.jacobian.any(axis=1))[order[dependent]]
@@ -261,25 +258,15 @@ class _Newton:
         fall *= at.sending & task.may_be_silent & (task.box.min_power <= 0) & (gains | (fall > _MOST_FALL))
         return np.arange(len(fall)) == fall.argmax() if fall.max() >= _FAR else None
 
-    def _trusted_length(self, step: Floats, far: Indices, ratios: Floats, landing: Flags) -> float:
-        """The part of the step that stays in the domain and raises no outage much beyond its model."""
+    def _length_in_domain(self, step: Floats, landing: Indices) -> float:
+        """The part of the step that keeps each sending stream's power, and the cones' divisors, above 0."""
         task, program, at, rows = self.task, self.task.program, self.at, self.rows.positive_rows
-        beyond = step.copy()
-        beyond[far] = np.minimum(step[far], np.maximum((1 + step[far]) / np.maximum(ratios, 1.0) - 1, 0.0))
-        beyond[far[landing]] = 0.0
-        strain, rise = 1.0, 0.0
-        if task.power.free:
-            rise = at.local.by_power.diagonal() * beyond[task.power.columns]
-            strain = max(strain, (-beyond[task.power.columns] * at.sending).max() / _MOST_FALL)
-        if task.rate.free:
-            rise = rise + at.local.by_rate * beyond[task.rate.columns]
-        weighted = (self.multipliers[self.rows.first_outage :] > 0) @ task.rows.masks
-        strain = max(strain, (rise * weighted).max() / _MOST_RISE)
+        falls = -step[:-1]
+        falls[landing] = 0.0
+        fall = (falls[task.power.columns] * at.sending).max() if task.power.free else 0.0
         if len(rows):
-            used = (program.matrix[rows] @ (step[:-1] * at.scale) / program.slack(at.x)[rows]).max() / _MOST_FALL
-            strain = max(strain, used)
-            self.steps_at_edge += used > 1
-        return 1 / strain
+            fall = max(fall, (program.matrix[rows] @ (step[:-1] * at.scale) / program.slack(at.x)[rows]).max())
+        return _MOST_FALL / max(fall, _MOST_FALL)
 
     def _snapped(self, x: Floats) -> Floats:
         """The point exactly on its bounds, so that a silent stream has a rate of exactly 0."""
@@ -296,16 +283,6 @@ class _Newton:
 
     def _with_bounds(self, x: Floats) -> Floats:
         self.working |= (self.rows.column >= 0) & (x[self.rows.column] == 0) & (self.at.magnitudes <= -self.at.values)
-        return x
-
-    def _with_sums(self, x: Floats) -> Floats:
-        """The point with each variable that binds a sum of hazards equal to that sum."""
-        task, (bounded, columns) = self.task, self.task.rows.by_variable
-        if len(bounded) and not task.minimizes_outage:
-            power, nats = task.allocation(x)
-            if (power > 0)[task.covered & (nats > 0)].all():
-                sums = np.exp(task.rows.log_sums(task.derivatives(x).log_hazard) - task.rows.log_bounds)[bounded]
-                x[columns] = np.where(self.working[self.rows.first_outage + bounded], sums, x[columns])
         return x
 
     def _released(

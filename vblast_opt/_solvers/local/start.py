@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._outage.box import Box
 from ..._outage.logarithms import log_expm1, needed_power, rate_elasticity, reachable_nats, saturating_exp
 from ..._outage.separable import SeparableModel
 from ..._roots import increasing_root
 from ..._validation import Floats
 from ..program.cones import Flags
-from ..program.implied_bounds import implied_bounds
 from ..task import MAX_POWER, Quantity, Task
 
 # With fewer nats than these a stream seldom repays the power that it takes, or the errors of a short codeword.
@@ -50,8 +48,7 @@ def first_guess(task: Task) -> Floats:
     while True:
         if not isinstance(model, SeparableModel):
             law, fits = _fitted(task, power, nats, law), fits - 1
-        box = _likely_box(task, law)
-        power, nats = _equal_parts(task, law, box, on, allowed, *totals)
+        power, nats = _equal_parts(task, law, on, allowed, *totals)
         weak = np.flatnonzero(on & (nats < min(worth, nats.max()))) if fits < _FITS - 1 else np.empty(0, np.intp)
         if len(weak):
             weak = weak[(~task.delicate & ((box.min_power <= 0) | (not task.power.free)))[weak]]
@@ -96,25 +93,10 @@ def _likely_sums(task: Task) -> Floats:
     return np.where(most > 0, np.minimum(usual, most), usual)
 
 
-def _likely_box(task: Task, law: _PowerLaw) -> Box:
-    """The box, with what the outage bounds ask of one stream passed on to the streams that are tied to it."""
-    program, rows, box = task.program, task.rows, task.box
-    if rows.minimized.all() or task.is_joint or (program.bounded_column >= 0).all():
-        return box
-    levels = rows.levels(np.inf)
-    levels[rows.by_variable[0]] = np.inf
-    log_gain = law.log_gain_at(rows.log_allowances(levels, shared=False))
-    min_power, max_nats = box.clip(needed_power(box.min_nats, log_gain), reachable_nats(box.max_power, log_gain))
-    free = np.full(len(program.cost), np.inf)
-    known = task.placed(-free, min_power, box.min_nats), task.placed(free, box.max_power, max_nats)
-    likely = task.box_within(*implied_bounds(program, known=known))
-    (min_power, max_power), (min_nats, max_nats) = box.clip(np.array(likely[:2]), np.array(likely[2:4]))
-    return Box(min_power, max_power, min_nats, max_nats)
-
-
 def _equal_parts(
-    task: Task, law: _PowerLaw, box: Box, on: Flags, allowed: Floats, budget: float, demand: float
+    task: Task, law: _PowerLaw, on: Flags, allowed: Floats, budget: float, demand: float
 ) -> tuple[Floats, Floats]:
+    box = task.box
     even_power = np.clip(on * (budget or len(on)) / max(on.sum(), 1), box.min_power, box.max_power)
     max_nats = np.where(on, box.max_nats, 0.0)
 

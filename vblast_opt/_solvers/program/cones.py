@@ -105,15 +105,36 @@ class ConeProgram:
 
     @cached_property
     def has_broken_row(self) -> bool:
-        """Whether a linear row with no variable in it fails, or a logarithm is taken of a constant 0."""
+        """Whether a linear row with no variable in it fails, or a constant 0 is a divisor or under a logarithm."""
         cones, constant = self.cones, np.count_nonzero(self.matrix, axis=1) == 0
-        empty, first = np.flatnonzero(constant[: cones.linear]), cones.first_rows("exp")
-        of_zero = (
-            constant[first + 1] & constant[first + 2] & (self.limits[first + 1] > 0) & (self.limits[first + 2] <= 0)
-        )
-        return bool(
-            np.where(empty < cones.zero, self.limits[empty] != 0, self.limits[empty] < 0).any() or of_zero.any()
-        )
+        empty = np.flatnonzero(constant[: cones.linear])
+        if np.where(empty < cones.zero, self.limits[empty] != 0, self.limits[empty] < 0).any():
+            return True
+        return bool((self._vanishing_with(constant & (self.limits == 0)) & constant & (self.limits != 0)).any())
+
+    def zeros_forced_by(self, variables: Flags) -> Flags:
+        """Those variables, and all that the cones hold at 0 when they are, such as a geometric mean."""
+        entries, homogeneous = self.matrix != 0, self.limits == 0
+        while True:
+            others = entries & ~variables
+            counts = others.sum(axis=1)
+            forced = others[self._vanishing_with(homogeneous & (counts == 0)) & homogeneous & (counts == 1)]
+            if not forced.any():
+                return variables
+            variables = variables | forced.any(axis=0)
+
+    def _vanishing_with(self, rows: Flags) -> Flags:
+        """The rows whose slack must be 0 if that of those rows is."""
+        forced = np.zeros(len(rows), bool)
+        for block in self.cones.blocks if rows[self.cones.linear :].any() else ():
+            factors, bounded = {"soc": (slice(2), slice(2, None)), "exp": (2, 1)}.get(block.kind, (slice(-1), -1))
+            forced[block.rows][bounded] = block.kind != "psd" and rows[block.rows][factors].any()
+        return forced
+
+    def allows_zeros(self, columns: Indices) -> bool:
+        """False if holding those variables at 0 plainly breaks a constraint."""
+        zeros = np.flatnonzero(self.zeros_forced_by(np.isin(np.arange(len(self.cost)), columns)))
+        return not self.with_fixed(zeros, np.zeros(len(zeros))).has_broken_row
 
     def rows_bounding(self, variables: Flags) -> Flags:
         """The rows that bound one of those variables alone."""
