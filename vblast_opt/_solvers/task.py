@@ -114,7 +114,7 @@ class Task:
     @cached_property
     def covered(self) -> Flags:
         """The streams whose outage is bounded or minimised."""
-        return self.rows.masks.any(axis=0)
+        return np.logical_or.reduce(self.rows.masks)
 
     @property
     def is_joint(self) -> bool:

@@ -28,13 +28,12 @@ def no_proof(monkeypatch):
 def work(monkeypatch):
     """One entry for each Newton step, and five for each convex step, which is about what they cost."""
     steps = []
-    for module, name, cost in ((polish, "newton_step", 1), (descent, "convex_step", 5)):
 
-        def counted(*args, function=getattr(module, name), cost=cost, **options):
-            steps.extend([None] * cost)
-            return function(*args, **options)
+    def counted(function, cost):
+        return lambda *args, **options: steps.extend([None] * cost) or function(*args, **options)
 
-        monkeypatch.setattr(module, name, counted)
+    monkeypatch.setattr(polish, "newton_step", counted(polish.newton_step, 1))
+    monkeypatch.setattr(descent, "convex_step", counted(descent.convex_step, 5))
     return steps
 
 
@@ -55,7 +54,6 @@ WEAK = [-1, -25, -8, -14, 0, -10, -20, -5, -10, 4, -18, -10]
 SHORTCUTS = {
     "a rate jumps to its price": (lambda: having(vb.ara(Link(32, 32, 80), 3), lambda p: p.stream_outage <= 0.1), 30),
     "a power jumps to its price": (lambda: vb.apa(Link(4, 4, 200), 8), 20),
-    "the last multipliers are corrected": (lambda: vb.max_rate(Link(4, 4, 20), 1e-100, True), 40),
     "the sum of hazards needs no sign": (lambda: vb.max_throughput(Link(4, 4, 20), True, 1e-30), 45),
     "the guess omits streams not worth their power": (lambda: vb.max_rate(Link(4, 4, 20), 1e-100, True), 13),
     "the guess omits streams not worth a codeword": (lambda: vb.ara(Link(8, 8, 0, codeword_length=50), 1), 60),
@@ -68,10 +66,7 @@ SHORTCUTS = {
         lambda: having(vb.apra(Link(4, 5, 28.8, **LINEAR, pilots=14), 4.73), lambda p: p.power <= 1.31),
         50,
     ),
-    "a shrinking stream leaves": (
-        lambda: vb.max_rate(Link(5, 6, 5.3, **LINEAR, pilots=18, interferers_db=[10.4]), 0.0022, True),
-        220,
-    ),
+    "a shrinking stream leaves": (lambda: vb.apra(Link(8, 8, 20, receiver="mmse"), 14), 92),
 }
 
 
@@ -80,6 +75,10 @@ def test_a_rule_saves_steps(rule, work):
     declare, limit = SHORTCUTS[rule]
     local_optimum(declare())
     assert len(work) <= limit
+
+
+def test_the_last_multipliers_belong_to_the_last_point():
+    local_optimum(vb.max_rate(Link(4, 4, 20), 1e-100, True), residual=1e-10)
 
 
 def test_newtons_method_gives_up_where_it_cannot_settle(work):

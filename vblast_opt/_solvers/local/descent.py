@@ -11,7 +11,7 @@ from ..task import FEASIBLE, MAX_NATS, MAX_POWER, Point, Task, Unattained
 from .majorize import convex_step
 from .polish import polish
 from .sending import silenced
-from .tolerances import CONVERGED, DIVERGED, RESOLVED
+from .tolerances import CONVERGED, DIVERGED, DOUBT, RESOLVED
 
 _NEAR = 0.6  # a convex model that is off by less gives multipliers that Newton's method can start from
 _STALLS = 3
@@ -47,7 +47,7 @@ def solve_locally(
             polished = polish(task, replace(point, x=touch), deadline)
             # Newton's method may run to a worse KKT point, which the steps have passed.
             if polished is not None and (
-                polished.value <= point.value + 10 * RESOLVED * size or task.violation(point.x) > RESOLVED
+                polished.value <= point.value + DOUBT * size or task.violation(point.x) > RESOLVED
             ):
                 return polished
             next_polish = 2 * count + 1

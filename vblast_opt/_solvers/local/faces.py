@@ -14,9 +14,8 @@ from ..program.scaling import ScaledProgram, cost_unit
 from ..task import FEASIBLE, Point, Task
 from .tolerances import RESOLVED
 
-_FAINT = RESOLVED ** (
-    1 / 3
-)  # what a convex solver leaves of a variable that should be 0, if it is paid for by its cube
+# What a convex solver leaves of a variable that should be 0, if only its cube has a price.
+_FAINT = RESOLVED ** (1 / 3)
 
 
 class Face(NamedTuple):
@@ -63,7 +62,7 @@ def priced_on_face(task: Task, point: Point, face: Face, gradient: Floats, scale
     if task.violation(point.x) > FEASIBLE:
         return None
     program, moving = task.program, face.frozen & (scale > 0)
-    left_out = program.matrix[:, face.frozen].any(axis=1) & ~program.matrix[:, ~face.frozen].any(axis=1)
+    left_out = (program.absolute @ face.frozen > 0) & (program.absolute @ ~face.frozen == 0)
     for block in program.cones.blocks:
         left_out[block.rows] = block not in face.blocks
     duals = np.where(left_out, 0.0, point.duals)

@@ -65,15 +65,15 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
 
 def _candidates(task: Task, power: Floats, nats: Floats, prices: Prices) -> _Moves:
     box, model, on = task.box, task.model, nats > 0
-    leavers = np.flatnonzero(task.covered & on & task.may_be_silent)
-    entrants = np.flatnonzero(task.covered & ~on & (box.max_nats > 0))
+    leavers = np.flatnonzero(task.covered & on & task.may_be_silent).tolist()
+    entrants = np.flatnonzero(task.covered & ~on & (box.max_nats > 0)).tolist()
     offers = np.outer(_OFFERS, np.full(len(on), power.max() or 1.0))
     if not task.power.free or model.accuracy == "sampled":
         offers = offers[:1]
     elif isinstance(model, SeparableModel) and len(entrants):
         responses = model.best_responses(prices, box, True, True)[0]
         offers = np.minimum(responses, offers[0])
-    moves = [(leaver, -1, 0.0) for leaver in leavers if on.sum() > 1]
+    moves: list[tuple[float, float, float]] = [(leaver, -1, 0.0) for leaver in leavers if on.sum() > 1]
     moves += [(-1, entrant, offer) for entrant in entrants for offer in set(offers[:, entrant]) if offer > 0]
     if not isinstance(model, SeparableModel):  # there an exchange costs the sum of its two halves
         moves += [(leaver, entrant, power[leaver]) for leaver in leavers for entrant in entrants]

@@ -11,9 +11,11 @@ from ..task import Point, Task
 from .elimination import eliminate
 from .faces import Face, face_at
 from .smooth import Linearization, SmoothRows
-from .tolerances import RESOLVED, TIGHT
+from .tolerances import TIGHT
 
 _MAX_LINEAR_PROGRAMS = 600
+_TIE = 10 * TIGHT  # Newton's method may have given a row with less slack a multiplier
+_LEAST_PART = 1e-9  # of a multiplier: the linear solver leaves this much of one that can be 0
 
 
 class Residuals(NamedTuple):
@@ -61,8 +63,8 @@ def kkt_residuals(task: Task, point: Point) -> Residuals:
 
 def _least_multipliers(rows: SmoothRows, at: Linearization, multipliers: Floats) -> Point | None:
     """Where tight constraints repeat one another, loosening one alone gains only the least of its multipliers."""
-    tight = (rows.equality | (at.values >= -10 * TIGHT * at.magnitudes)) & (at.values > -np.inf)
-    tight = np.flatnonzero(tight & at.jacobian.any(axis=1))
+    binds = (rows.equality | (at.values >= -_TIE * at.magnitudes)) & (at.values > -np.inf)
+    tight = np.flatnonzero(binds & at.jacobian.any(axis=1))
     tight = tight[np.argsort((at.jacobian[tight] != 0).sum(axis=1), kind="stable")]
     echelon = eliminate(at.jacobian[tight], np.ones(at.jacobian.shape[1]))
     freedom = echelon.transform[echelon.pivots < 0].T
@@ -94,4 +96,4 @@ def _lowest(multipliers: Floats, freedom: Floats, sizes: Floats) -> Floats:
             bounds = np.minimum(limits / limits[index], 1 / TIGHT)
             result = linprog(normal[index], A_ub=-normal, b_ub=bounds, bounds=(None, None))
             lowest[index] *= 1 + result.fun if result.success else 1.0
-    return np.where(lowest > RESOLVED**1.5 * multipliers, lowest, 0.0)
+    return np.where(lowest > _LEAST_PART * multipliers, lowest, 0.0)

@@ -10,7 +10,7 @@ from ..task import Point, Task
 from .descent import solve_locally
 from .moves import promising_moves
 from .polish import polish
-from .tolerances import NOISE, RESOLVED
+from .tolerances import DOUBT, NOISE, RESOLVED
 
 NEARLY_AS_GOOD = 0.01
 _MOST_STEPS = 20
@@ -56,7 +56,7 @@ class LocalOptima:
 
     def _is_better(self, point: Point) -> bool:
         # A point that Newton's method has not confirmed has rougher multipliers, so it must be clearly better.
-        doubt = self.margin(10 * RESOLVED) * (int(self.best.polished) - int(point.polished))
+        doubt = self.margin(DOUBT) * (int(self.best.polished) - int(point.polished))
         gain = self.best.value - point.value - doubt
         if abs(gain) > self.margin(NOISE) or not self.task.minimizes_outage:
             return gain > self.margin(NOISE)

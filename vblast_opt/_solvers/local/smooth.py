@@ -81,10 +81,10 @@ class SmoothRows:
         values[:linear], magnitudes[:linear] = -slack[:linear], magnitude[:linear]
         jacobian[:linear, :-1] = self._matrix * scale
         gradients, hessians = [], []
-        for index, (block, rows, columns) in enumerate(self._blocks, linear):
-            cone = cone_function(block, slack[rows])
-            part = program.matrix[rows[:, None], columns] * scale[columns]
-            values[index], magnitudes[index] = cone.value, np.abs(cone.gradient) @ magnitude[rows]
+        for index, (block, own, columns) in enumerate(self._blocks, linear):
+            cone = cone_function(block, slack[own])
+            part = program.matrix[own[:, None], columns] * scale[columns]
+            values[index], magnitudes[index] = cone.value, np.abs(cone.gradient) @ magnitude[own]
             jacobian[index, columns] = -cone.gradient @ part
             gradients.append(cone.gradient)
             hessians.append(part.T @ cone.hessian @ part)

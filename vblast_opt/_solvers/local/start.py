@@ -15,9 +15,10 @@ from ..task import MAX_POWER, Quantity, Task
 # With fewer nats than these a stream seldom repays the power that it takes, or the errors of a short codeword.
 _WORTH_ITS_POWER, _WORTH_ITS_CODE = 0.9, 0.1
 _FITS = 3
+_ENDLESS = 1e6  # as a logarithm
 _ROUGHLY = 0.01
 _LEAST_DIVERSITY = 0.5  # where an outage levels off, its tangent would ask for any number of orders
-_FAINT = -40.0  # the ln x at which a separable model has reached its asymptote
+_ASYMPTOTIC = -40.0  # the ln x at which a separable model has reached its asymptote
 _USUAL_HAZARD = 0.2  # about where throughput is greatest
 
 
@@ -39,9 +40,9 @@ def first_guess(task: Task) -> Floats:
     power, nats = box.clip(np.full(count, (budget or count) / count), np.full(count, (demand or count) / count))
     law, fits, worth = _PowerLaw(np.ones(count), np.zeros(count)), _FITS, _WORTH_ITS_POWER * task.is_joint
     if isinstance(model, SeparableModel):
-        hazard = model.hazard(np.full(count, _FAINT))
+        hazard = model.hazard(np.full(count, _ASYMPTOTIC))
         diversity = np.exp(hazard.log_slope - hazard.log_value)
-        law, fits = _PowerLaw(diversity, model.log_snr + _FAINT - hazard.log_value / diversity), 0
+        law, fits = _PowerLaw(diversity, model.log_snr + _ASYMPTOTIC - hazard.log_value / diversity), 0
     elif task.has_choice and not task.is_joint:
         worth = _WORTH_ITS_CODE
     allowed = allowances(task)
@@ -131,7 +132,7 @@ def _crossing(parts: Callable[[Floats], Floats], total: float) -> Floats:
         return np.array([here - target]), np.array([(ahead - here) / _ROUGHLY])
 
     with np.errstate(invalid="ignore"):
-        least, most = log_sums(np.array([-1e6, 1e6]))
+        least, most = log_sums(np.array([-_ENDLESS, _ENDLESS]))
     if not most - least > 2 * _ROUGHLY:
         return np.zeros(1)
     target = min(max(np.log(total), least + _ROUGHLY), most - _ROUGHLY)

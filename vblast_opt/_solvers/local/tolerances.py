@@ -12,6 +12,8 @@ TIGHT = 1e-11
 CONVERGED = 1e-10
 # A convex solver works to 1e-8, so it resolves nothing below this. Newton's steps that stall below it are rounding.
 RESOLVED = 1e-6
+# An unconfirmed point's value is this uncertain, since the solver's errors in several rows add up.
+DOUBT = 10 * RESOLVED
 # The one threshold for "off": the square of a smaller rate, which Newton's method forms, would underflow.
 LEAST_RATE = 1e-150
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,20 @@ from ..._validation import Floats
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+_Size = TypeVar("_Size")
 
 # The part of its terms that rounding may leave of a row's sum, when that is 0.
 SUM_ROUNDING = 1e-13
 # A variable is measured against itself, but against no less than this part of its natural size.
 LEAST_SCALE = 1e-3
 _TINY = np.finfo(float).tiny
+# For each kind of cone: if any of the first entries is 0, so are all of the second.
+_VANISHING = {
+    "soc": (slice(2), slice(2, None)),
+    "exp": (slice(2, 3), slice(1, 2)),
+    "power": (slice(-1), slice(-1, None)),
+    "psd": (slice(0), slice(0)),
+}
 
 
 class Block(NamedTuple):
@@ -65,13 +73,13 @@ class Cones:
     def with_only(self, rows: Flags) -> "Cones":
         """Those rows, which take each cone that is not linear whole or not at all."""
         kept = iter([rows[block.rows.start] for block in self.blocks])
-        soc, psd, exp, p3d, pnd = (
-            tuple(each for each in sizes if next(kept))
-            for sizes in (self.soc, self.psd, [3] * self.exp, self.p3d, self.pnd)
-        )
-        return Cones(
-            int(rows[: self.zero].sum()), int(rows[self.zero : self.linear].sum()), soc, psd, len(exp), p3d, pnd
-        )
+
+        def chosen(sizes: tuple[_Size, ...]) -> tuple[_Size, ...]:
+            return tuple(each for each in sizes if next(kept))
+
+        zero, nonneg = int(rows[: self.zero].sum()), int(rows[self.zero : self.linear].sum())
+        soc, psd, exp = chosen(self.soc), chosen(self.psd), chosen((3,) * self.exp)
+        return Cones(zero, nonneg, soc, psd, len(exp), chosen(self.p3d), chosen(self.pnd))
 
     def first_rows(self, kind: str) -> Indices:
         return np.array([block.rows.start for block in self.blocks if block.kind == kind], dtype=np.intp)
@@ -127,8 +135,8 @@ class ConeProgram:
         """The rows whose slack must be 0 if that of those rows is."""
         forced = np.zeros(len(rows), bool)
         for block in self.cones.blocks if rows[self.cones.linear :].any() else ():
-            factors, bounded = {"soc": (slice(2), slice(2, None)), "exp": (2, 1)}.get(block.kind, (slice(-1), -1))
-            forced[block.rows][bounded] = block.kind != "psd" and rows[block.rows][factors].any()
+            factors, bounded = _VANISHING[block.kind]
+            forced[block.rows][bounded] = rows[block.rows][factors].any()
         return forced
 
     def allows_zeros(self, columns: Indices) -> bool:
