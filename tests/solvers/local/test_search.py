@@ -54,7 +54,6 @@ WEAK = [-1, -25, -8, -14, 0, -10, -20, -5, -10, 4, -18, -10]
 SHORTCUTS = {
     "a rate jumps to its price": (lambda: having(vb.ara(Link(32, 32, 80), 3), lambda p: p.stream_outage <= 0.1), 30),
     "a power jumps to its price": (lambda: vb.apa(Link(4, 4, 200), 8), 20),
-    "the sum of hazards needs no sign": (lambda: vb.max_throughput(Link(4, 4, 20), True, 1e-30), 45),
     "the guess omits streams not worth their power": (lambda: vb.max_rate(Link(4, 4, 20), 1e-100, True), 13),
     "the guess omits streams not worth a codeword": (lambda: vb.ara(Link(8, 8, 0, codeword_length=50), 1), 60),
     "the guess has every rate that a cone needs": (
@@ -166,6 +165,14 @@ def test_a_bound_that_ties_with_a_cap_has_no_price(slack):
     solution = local_optimum(problem.subject_to(off=problem.rate[1] == 0, cap=problem.rate[0] <= 1.2))
     assert solution.multipliers["max_outage"] == 0
     assert solution.rate == pytest.approx([1.2, 0], rel=1e-13)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.01])
+def test_a_search_that_is_cut_short_states_its_own_objective(seconds):
+    problem = vb.Problem(Link(3, 5, -15.3, gains_db=[-2.5, -3.1, 2.2], codeword_length=30))
+    problem.subject_to(budget=cp.sum(problem.power) <= 3, reliable=problem.log_success >= -0.185)
+    solution = problem.maximize(cp.sum(cp.sqrt(problem.rate))).solve(time_limit=seconds)
+    assert solution.objective == pytest.approx(np.sqrt(solution.rate).sum(), rel=1e-6)
 
 
 def test_an_outage_bound_of_one_is_no_bound():

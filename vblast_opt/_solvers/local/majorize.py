@@ -70,6 +70,8 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
     if task.rate.free and (faint := new_nats <= (least := RESOLVED * task.rate.read(scale))).any():
         new_nats = np.where(faint, np.maximum(task.box.min_nats, least * ~task.may_be_silent), new_nats)
     x = task.placed(answer.x, new_power, new_nats)
+    if task.rate.free and task.program.cones.blocks and not new_nats.all():  # the solver leaves a little of √0
+        x[task.program.zeros_forced_by(task.placed(np.zeros(len(x), bool), False, new_nats <= 0))] = 0.0
     outage_duals = np.zeros(len(rows))
     outage_duals[used] = answer.all_duals[row_of] * unit
     log_weight = rows.log_weights(outage_duals, rows.levels(reference + answer.all_x[tau].sum()) + log_variables)

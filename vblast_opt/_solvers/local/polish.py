@@ -21,7 +21,7 @@ from .smooth import Linearization, SmoothRows
 from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
 
 _MOST_STEPS = 40
-_MOST_STALLS = 8  # steps in a row that get no nearer: a cycle, or an optimum where a cone has no derivative
+_MOST_STALLS = 8  # steps in a row that get no nearer: with cones, the sign of an optimum where one has no derivative
 _FAR = 0.25  # in the logarithm of a price over a slope: from here on a parabola is a poor fit to a power law
 _ORDER = 1.5  # each ratio of two steps is about the square of the last; this leaves a margin
 _MOST_FALL = 0.9  # of a power, or of a slack that must stay positive, in one step
@@ -66,11 +66,6 @@ class _Newton:
         weight, room = self.multipliers * at.magnitudes, -at.values / at.magnitudes
         room[rows.first_outage :][weight[rows.first_outage :] > 0] = 0.0  # tight in the convex step's model
         self.working = rows.equality | (weight > (0 if start.polished else room)) | ~(room > TIGHT)
-        # A variable above a sum of hazards is positive already.
-        self.implied = np.zeros(rows.count, bool)
-        for column in self.task.rows.by_variable[1]:
-            self.implied |= (rows.column == column) & (at.jacobian[:, column] < 0) & (at.magnitudes <= -at.values)
-        self.working &= ~self.implied
         self.multipliers[~self.working] = 0.0
         self.last_size, self.least_size, self.stalls = np.inf, np.inf, 0
 
@@ -85,9 +80,9 @@ class _Newton:
             violated = at.values > tolerance
             if converged and not (violated | (at.values < -tolerance) & self._priced()).any():
                 return self.rows.point(at, self._final_multipliers() * self.unit)
-            if self.stalls > _MOST_STALLS or time.monotonic() > deadline:
+            if (self.rows.face.blocks and self.stalls > _MOST_STALLS) or time.monotonic() > deadline:
                 break
-            self.working = (self.working | (at.values > NOISE * at.magnitudes)) & (at.values > -np.inf) & ~self.implied
+            self.working = (self.working | (at.values > NOISE * at.magnitudes)) & (at.values > -np.inf)
             x, converged = self._iterate(tolerance)
             moved = None if x is None else at if x is at.x else self.rows.linearize(x, self._rescaled(x))
             if moved is None:
@@ -173,8 +168,7 @@ class _Newton:
     def _reach(self, step: Floats) -> Floats:
         """The part of the step at which each row outside the working set starts to bind."""
         at, change = self.at, self.at.jacobian @ step
-        approaching = ~(self.working | self.implied) & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
-        approaching[self.eliminated[0]] = False  # one that repeats others there is met as well as they are
+        approaching = ~self.working & (change > CANCELLED * (np.abs(at.jacobian) @ np.abs(step)))
         return np.where(approaching, np.maximum(-at.values, 0.0) / change, np.inf)
 
     def _log_weights(self, multipliers: Floats) -> Floats:
