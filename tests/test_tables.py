@@ -6,7 +6,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from vblast_opt._tables import Sheet, Table, latex_text
+from vblast_opt._latex import latex_text
+from vblast_opt._tables import Sheet, Table
 
 AWKWARD = ["<b>&amp;", "{0} $x_1$ 50% #1 ~^\\input{x}", "a\x1b[2J\nb", "[1] *", "γ ≤ 天 é ð «"]
 

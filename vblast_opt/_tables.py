@@ -3,40 +3,17 @@
 import html
 import re
 import textwrap
-import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from ._latex import latex_text
 from ._text import printable_line
 
 _WIDTH = 100
 _COLUMN_POINTS = 252  # of IEEEtran
 _LEAST_PADDING, _USUAL_PADDING = 2, 6  # points
 _UNIT, _EXPONENT = re.compile(r" \([^()]+\)$"), re.compile(r"\de[+-]\d")
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
-_LATEX_ESCAPES = {
-    **{letter: "\\" + letter for letter in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "−": "$-$",
-    "²": "$^2$",
-    **{
-        sign: f"$\\{name}$" for sign, name in zip("×≤≥≈±∞", ["times", "le", "ge", "approx", "pm", "infty"], strict=True)
-    },
-    **{letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστφχψω", _GREEK.split(), strict=True)},
-    **{letter: f"$\\{name}$" for letter, name in zip("ΓΔΣΩ", ("Gamma", "Delta", "Sigma", "Omega"), strict=True)},
-}
-# With no package, pdflatex stops at any other letter beyond ASCII.
-_ACCENTED = (chr(code) for code in range(0xC0, 0x17F) if len(unicodedata.normalize("NFD", chr(code))) == 2)
-_LATEX_KNOWS = {*_ACCENTED, *"ßæÆøØłŁœŒ°µ“”‘’–—…"} - {*"ĄąĘęĮįŲų"}
-_NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:\.\d+)?)(?:e([+-]\d+))?(?!\w)")
 
 
 @dataclass(frozen=True)
@@ -133,7 +110,8 @@ class Sheet:
         padding = int(min([_USUAL_PADDING, *(table.latex_padding() for table in tables)]))
         kind = "table" if padding >= _LEAST_PADDING else "table*"
         spacing = r"\centering\renewcommand{\arraystretch}{1.2}"  # or exponents touch the rules
-        spacing += rf"\setlength{{\tabcolsep}}{{{padding}pt}}" * (_LEAST_PADDING <= padding < _USUAL_PADDING)
+        if _LEAST_PADDING <= padding < _USUAL_PADDING:
+            spacing += rf"\setlength{{\tabcolsep}}{{{padding}pt}}"
         lines = [rf"\begin{{{kind}}}", rf"\caption{{{latex_text(' '.join(self.heading))}}}", rf"\label{{{label}}}"]
         lines += [spacing, "\n\\par\\medskip\n".join(table.latex() for table in tables)]
         lines += [rf"\par\smallskip{{\footnotesize\raggedright {latex_text(line)}\par}}" for line in self._closing()]
@@ -147,21 +125,3 @@ def _points(cell: str) -> float:
     """About its width in the 8 pt Times of IEEEtran's tables."""
     typeset = _EXPONENT.sub("0 × 10−0", cell)
     return sum(5.6 if letter.isupper() else 4 if letter.isdigit() else 3.6 for letter in typeset)
-
-
-def latex_text(text: str) -> str:
-    """The text for pdflatex with no package: nothing in it is a command, and 1.2e-03 becomes a power of ten."""
-
-    def escaped(letter: str) -> str:
-        return _LATEX_ESCAPES.get(letter) or (
-            letter if letter.isascii() or letter in _LATEX_KNOWS else f"U+{ord(letter):04X}"
-        )
-
-    def typeset(number: re.Match[str]) -> str:
-        digits, exponent = number.groups()
-        if exponent is None:
-            return f"${digits}$" if digits.startswith("-") else digits
-        factor = "" if digits == "1" else rf"{digits} \times "
-        return f"${factor}10^{{{int(exponent)}}}$"
-
-    return _NUMBER.sub(typeset, "".join(map(escaped, printable_line(text))))

@@ -4,15 +4,17 @@ from typing import Any
 
 import typer.core
 
-PROBLEM, LINK, BUDGET, RECEIVER, CODES = (
-    "The problem",
-    "The link",
-    "A link budget, in place of --snr-db",
-    "The receiver",
-    "Codes",
-)
-FADING, OTHER_CHANNELS, MEASURED = "Correlation and line of sight", "Other kinds of channel", "Measured channels"
-OUTPUT, SIMULATING, SOLVING = "Output", "Simulating", "Solving"
+PROBLEM = "The problem"
+LINK = "The link"
+BUDGET = "A link budget, in place of --snr-db"
+RECEIVER = "The receiver"
+CODES = "Codes"
+FADING = "Correlation and line of sight"
+OTHER_CHANNELS = "Other kinds of channel"
+MEASURED = "Measured channels"
+OUTPUT = "Output"
+SIMULATING = "Simulating"
+SOLVING = "Solving"
 _FIRST = ("Arguments", "Options", PROBLEM, LINK, BUDGET, RECEIVER, CODES, FADING, OTHER_CHANNELS, MEASURED)
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from .. import _validation as validation
 from .._errors import InputError
 from .._plots.options import PlotOptions
-from .flags import option
+from .flags import flag_parameters, option, set_signature
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .._declaration.declaration import Declaration
     from .._results.result import Result
     from .._sweep.plan import Plan
+
+Command = Callable[..., None]
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
@@ -61,7 +63,7 @@ class Plots:
         if not self.wanted:
             return
         from .._plots.overlay import COMPARED
-        from .._plots.sweep_chart import QUANTITIES, bottom_axis
+        from .._plots.sweep_axes import QUANTITIES, bottom_axis
 
         bottom_axis(axes, problems, self._axis(axes), "--x")
         shown = [y and validation.one_of("--y", y, QUANTITIES) for y, _ in self.wanted]
@@ -73,7 +75,7 @@ class Plots:
             return
         from .._plots.drawing import chart_of_sweeps, show_chart
         from .._plots.overlay import COMPARED, OVERLAYS
-        from .._plots.sweep_chart import split_by_problem
+        from .._plots.sweep_axes import split_by_problem
 
         charts, sweeps = {}, split_by_problem(result)
         for y, options in self.wanted:
@@ -93,38 +95,41 @@ class Plots:
                 stream_quantity(declaration, y, "--y")
 
     def write_solution(self, solution: "Result") -> None:
-        for y, options in self.wanted:
-            from .._plots.drawing import show_solutions
+        if not self.wanted:
+            return
+        from .._plots.drawing import show_solutions
 
+        for y, options in self.wanted:
             show_solutions({"": solution}, y, None, options)
 
     def _axis(self, axes: Mapping[Any, Any]) -> str | None:
+        """--x snr-db names the axis snr_db."""
         return self.x and (self.x if self.x in axes else self.x.replace("-", "_"))
 
 
-def takes_plots(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the plot flags in place of a command's parameter `plots`. One that takes `**flags` sweeps, and gets more."""
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "plots"]
-    closing = [own.pop()] if own[-1].kind is inspect.Parameter.VAR_KEYWORD else []
-    flags = _FLAGS | (_SWEEP_FLAGS if closing else {})
+def takes_plots(command: Command, flags: Mapping[str, Any] = _FLAGS | _SWEEP_FLAGS) -> Command:
+    """Put the plot flags before a command's closing `**flags`. It gets them as its parameter `plots`."""
 
     @functools.wraps(command)
-    def with_plots(*arguments: Any, **given: Any) -> None:
+    def with_plots(**given: Any) -> None:
         plots = _plots({name: given.pop(name) for name in flags})
-        command(*arguments, plots=plots, **given)
+        command(plots=plots, **given)
 
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    own += [inspect.Parameter(name, keyword, default=None, annotation=kind) for name, kind in flags.items()]
-    vars(with_plots)["__signature__"] = inspect.Signature([*own, *closing])
-    with_plots.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    *own, closing = (each for each in inspect.signature(command).parameters.values() if each.name != "plots")
+    set_signature(with_plots, [*own, *flag_parameters(flags), closing])
     return with_plots
+
+
+def takes_solution_plots(command: Command) -> Command:
+    """As `takes_plots`, less the flags that need a sweep."""
+    return takes_plots(command, _FLAGS)
 
 
 def _plots(given: dict[str, Any]) -> Plots:
     paths = given.pop("plot") or []
     if not paths:
-        for name in (name for name, value in given.items() if value not in (None, False, [])):
-            raise InputError(f"--{name} says what --plot draws, but there is no --plot")
+        if stray := [name for name, value in given.items() if value not in (None, False, [])]:
+            raise InputError(f"--{stray[0]} says what --plot draws, but there is no --plot")
         return Plots()
 
     def for_each(name: str) -> list[str | None]:
@@ -133,13 +138,17 @@ def _plots(given: dict[str, Any]) -> Plots:
             raise InputError(f"give --{name} once, or once for each --plot, not {len(values)} times for {len(paths)}")
         return values * len(paths) if len(values) == 1 else values
 
-    size = given["size"] if not given["size"] or given["size"].isalpha() else _pair("--size", given["size"], "4x3")
-    shared = PlotOptions(None, size, given["title"], given["xlabel"], signs=bool(given.get("signs")))
-    shared = replace(shared, xlim=_pair("--xlim", given["xlim"], "0:40"))
-    wanted = [
-        (y and y.replace("-", "_"), replace(shared, path=path, ylabel=label, ylim=_pair("--ylim", limits, "1e-9:1")))
-        for path, y, label, limits in zip(paths, *map(for_each, ("y", "ylabel", "ylim")), strict=True)
-    ]
+    size = given["size"]
+    if size and not size.isalpha():
+        size = _pair("--size", size, "4x3")
+    xlim = _pair("--xlim", given["xlim"], "0:40")
+    shared = PlotOptions(
+        size=size, title=given["title"], xlabel=given["xlabel"], xlim=xlim, signs=bool(given.get("signs"))
+    )
+    wanted = []
+    for path, y, ylabel, ylim in zip(paths, for_each("y"), for_each("ylabel"), for_each("ylim"), strict=True):
+        options = replace(shared, path=path, ylabel=ylabel, ylim=_pair("--ylim", ylim, "1e-9:1"))
+        wanted.append((y and y.replace("-", "_"), options))
     return Plots(wanted, given.get("x"), bool(given.get("overlay")))
 
 

@@ -20,8 +20,11 @@ from .expressions.tree import Node
 from .reading import values
 from .reading.statement import RECIPE_KEYS, TERMS, Statement, VariableEntry
 
-_MEASURES = {"total_power": "power", "power": "power", "total_rate": "rate", "rate": "rate", "rate_table": "rate"}
-_MEASURES["max_outage"] = "outage"
+_QUANTITY_OF_KEY = {
+    **dict.fromkeys(("power", "total_power"), "power"),
+    **dict.fromkeys(("rate", "total_rate", "rate_table"), "rate"),
+    "max_outage": "outage",
+}
 
 
 def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> Problem:
@@ -46,8 +49,8 @@ def declare(statement: Statement, link: Link, overrides: Mapping[str, Any]) -> P
         with located("rate_table"):
             rates = table if isinstance(table, str) else plain("it", scope.value(table)).tolist()
             problem.restrict_rates(rates, statement.curves)
-    keys = {name: entry.label for name, entry in statement.parameters.items() if entry.label}
-    return labelled(problem, statement.title, keys)
+    labels = {name: entry.label for name, entry in statement.parameters.items() if entry.label}
+    return labelled(problem, statement.title, labels)
 
 
 def _check_units(statement: Statement, link: Link) -> None:
@@ -57,7 +60,7 @@ def _check_units(statement: Statement, link: Link) -> None:
     for key, node in (statement.given() | constraints).items():
         if isinstance(node, Node):
             with located(key):
-                dimensions.check(node, _MEASURES.get(key))
+                dimensions.check(node, _QUANTITY_OF_KEY.get(key))
 
 
 def _bare_problem(statement: Statement, link: Link, overrides: Mapping[str, Any], scope: Scope) -> Problem:
@@ -71,7 +74,8 @@ def _bare_problem(statement: Statement, link: Link, overrides: Mapping[str, Any]
     if overrides.keys() & {"total_rate", "multiplexing_gain"}:
         arguments |= {"total_rate": None, "multiplexing_gain": None}
     arguments |= {key: value for key, value in overrides.items() if key in keys}
-    return (getattr(standard, statement.problem) if statement.problem else Problem)(link, **arguments)
+    make = getattr(standard, statement.problem) if statement.problem else Problem
+    return make(link, **arguments)
 
 
 def _parameter(name: str, value: Any) -> cp.Parameter:

@@ -19,7 +19,8 @@ from .atomic import check_writable
 from .reading import values
 from .reading.document import check_place, read_statement, tidied, unit_of_rates
 from .reading.link_table import BEST
-from .reading.statement import NAMED_TABLES, RECIPE_KEYS, Statement
+from .reading.merging import merged
+from .reading.statement import RECIPE_KEYS, Statement
 from .reading.toml import parse_toml
 
 if TYPE_CHECKING:
@@ -31,8 +32,6 @@ _NOT_TOML = {
     ".py": "run a Python script with python",
     ".json": "read a saved solution with load_solution, or give it to `simulate`",
 }
-_ALTERNATIVES = {"total_rate": "multiplexing_gain", "minimize": "maximize", "csi_error": "pilots"}
-_ALTERNATIVES |= {second: first for first, second in _ALTERNATIVES.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +145,7 @@ def read_problem_file(
 
 
 def open_problem(target: str, changes: Mapping[str, Any], needs_snr: bool = True) -> ProblemFile:
-    """`target` is a file, the name of a standard problem, or "custom". A link that needs no SNR is lent one."""
+    """`target` is a file, the name of a standard problem, or "custom". Unless it `needs_snr`, a link may lack one."""
     names = [name or "custom" for name in RECIPE_KEYS]
     word = values.plain_word(target)
     if word in names:
@@ -163,34 +162,36 @@ def _checked(
     document: Mapping[str, Any], changes: Mapping[str, Any], file: Path | None, needs_snr: bool
 ) -> ProblemFile:
     base, changes = tidied(document), tidied(changes)
-    merged = _laid_over(base, changes)
-    has_budget = merged["link"].keys() & BUDGET_FIELDS
-    if not (needs_snr or has_budget):
-        merged["link"].setdefault("snr_db", _ORDINARY_SNR_DB)
-    # Given over a file's budget, an SNR moves its path loss.
-    moves_loss = base["link"].keys() & BUDGET_FIELDS and changes["link"].keys() & {"snr_db", "path_loss_db"} == {
-        "snr_db"
-    }
-    snr_db = merged["link"].pop("snr_db") if moves_loss else None
+    top = merged(base, changes)
     # A flag does not change the unit of a file's other rates unless it is --unit.
-    unit = unit_of_rates(base) or (unit_of_rates(changes) and ("nat" if file else unit_of_rates(changes)))
-    if unit and not has_budget:
-        merged["link"].setdefault("unit", unit)
-    statement = read_statement(merged)
+    unit = unit_of_rates(base)
+    if not unit and (unit_of_flags := unit_of_rates(changes)):
+        unit = "nat" if file else unit_of_flags
+    if not top["link"].keys() & BUDGET_FIELDS:
+        if unit:
+            top["link"].setdefault("unit", unit)
+        if not needs_snr:
+            top["link"].setdefault("snr_db", _ORDINARY_SNR_DB)
+    # Given over a file's budget, an SNR moves its path loss.
+    changes_only_snr = "snr_db" in changes["link"] and "path_loss_db" not in changes["link"]
+    snr_db = top["link"].pop("snr_db") if changes_only_snr and base["link"].keys() & BUDGET_FIELDS else None
+    statement = read_statement(top)
     table = statement.link
     assert table
     _check_all_are_used(statement, base, changes)
 
-    folder = file.parent if file and "channels" not in changes["link"] else Path()
+    # A path in a file starts from the file's folder, and one in a flag from the working folder.
+    channel_folder = file.parent if file and "channels" not in changes["link"] else Path()
+    bler_folder = file.parent if file and "bler" not in changes else Path()
     with located("link"):
-        link = table.build(folder)
+        link = table.build(channel_folder)
         if snr_db is not None:
             link = changed(link, snr_db=values.decibels(snr_db))
             moved = table.model_copy(update={"path_loss_db": link.path_loss_db})
             statement = statement.model_copy(update={"link": moved})
-    inputs = [table.channel_path(folder)]
+    inputs = [table.channel_path(channel_folder)]
     if statement.bler:
-        path = values.found_from(file.parent if file and "bler" not in changes else Path(), statement.bler)
+        path = values.found_from(bler_folder, statement.bler)
         inputs.append(path)
         statement = statement.model_copy(update={"curves": read_bler(path, statement.block_size)})
     return ProblemFile(statement, link, str(file) if file else None, tuple(filter(None, inputs)))
@@ -206,24 +207,3 @@ def _check_all_are_used(statement: Statement, base: dict[str, Any], changes: dic
             warn(f"{key} is declared, but no expression uses it")
         except InputError as advice:
             warn(f"{key} is declared, but no expression uses it, so it has no effect ({advice})")
-
-
-def _laid_over(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    for name in base["constraints"].keys() & changes["constraints"].keys():
-        raise InputError(f"there is already a constraint named {name!r}")
-    kept = {key: value for key, value in base.items() if _ALTERNATIVES.get(key) not in changes}
-    tables = {table: base[table] | changes[table] for table in NAMED_TABLES}
-    for name in base["parameters"].keys() & changes["parameters"].keys():
-        with located(f"parameters.{name}"):
-            tables["parameters"][name] = _reset(name, base["parameters"][name], changes["parameters"][name])
-    link = {key: value for key, value in base["link"].items() if _ALTERNATIVES.get(key) not in changes["link"]}
-    return kept | changes | tables | {"link": link | changes["link"]}
-
-
-def _reset(name: str, entry: Any, value: Any) -> dict[str, Any]:
-    """A parameter with another value. It keeps its label."""
-    entry = {values.plain_word(key): v for key, v in entry.items()} if isinstance(entry, Mapping) else {"value": entry}
-    unit = values.amount(entry.get("value", value)).unit
-    if unit and unit.name != unit.base and not values.amount(value).unit:
-        warn(f"the file gives {name} in {unit.name}, but a number with no unit, such as {value}, is in {unit.base}")
-    return entry | {"value": value}

@@ -53,11 +53,13 @@ def solution_from_data(results: Any, declaration: Declaration) -> Solution:
                 raise InputError(f"solution.{name} is missing")
             continue
         values[name] = _checked(name, results[name], _SAVED_AS.get(hints[name], hints[name]))
-        if (hints[name] == validation.Floats or (name == "mcs" and values[name])) and len(values[name]) != streams:
+        is_per_stream = hints[name] == validation.Floats or (name == "mcs" and values[name])
+        if is_per_stream and len(values[name]) != streams:
             raise InputError(f"solution.{name} has {len(values[name])} entries, but the link has {streams} streams")
     kinds = _checked("note_kinds", results.get("note_kinds", []), list[tuple[Topic, bool]])
     notes = values.get("notes", ())
-    values["notes"] = [Note(text, *kind) for text, kind in zip(notes, kinds + [()] * len(notes), strict=False)]
+    kinds += [()] * (len(notes) - len(kinds))  # version 1 has none
+    values["notes"] = [Note(text, *kind) for text, kind in zip(notes, kinds, strict=False)]
     try:
         return Solution(link=declaration.link, _declaration=declaration, **values)
     except ValueError:

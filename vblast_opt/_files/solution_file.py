@@ -135,7 +135,7 @@ def _solution_of(data: dict[str, Any], link: Link) -> Solution:
         statement = read_statement(tidied(data["problem"]), has_link=False)
         declaration = declaration_of(declare(statement.model_copy(update={"curves": curves}), link, {}))
     solution = solution_from_data(data["solution"], declaration)
-    _check_outage(solution, declaration.model, declaration.rate_table.curves if declaration.rate_table else None)
+    _check_outage(solution, declaration.model, declaration.curves)
     return solution
 
 

@@ -23,7 +23,7 @@ _ATTRIBUTES = {"nonneg": "nonneg", "pos": "nonneg", "nonpos": "nonpos", "neg": "
 def statement_of(declaration: Declaration, parameter_values: Mapping[str, Any]) -> Statement:
     """The problem, less its link, with the values that its parameters had when it was solved."""
     names = _Names(declaration, parameter_values)
-    writer = Writer(names.of, names.hoist)
+    writer = Writer(names.of, names.of_constant)
     entries: dict[str, Any] = {"title": declaration.title, "model": declaration.model}
     constraints = dict(declaration.constraints)
     if recipe := declaration.recipe:
@@ -76,7 +76,7 @@ class _Names:
                 self.tables["parameters"][name] = ParameterEntry.model_construct(value=value, label=label)
         return self._by_identity.get(id(leaf))
 
-    def hoist(self, value: Any) -> str:
+    def of_constant(self, value: Any) -> str:
         name = self._fresh("c")
         self.tables["constants"][name] = value
         return name
@@ -98,6 +98,6 @@ def _variable(variable: cp.Variable, label: str | None) -> VariableEntry:
             raise InputError(
                 f"a problem file cannot state `{attribute}` of the variable {variable.name()}; make it a constraint"
             )
-    size = list(variable.shape) if variable.ndim > 1 else variable.size if variable.ndim else None
+    size = variable.size if variable.ndim == 1 else list(variable.shape) or None
     switches: dict[str, Any] = {_ATTRIBUTES[attribute]: True for attribute in attributes}
     return VariableEntry.model_construct(size=size, label=label, **switches)

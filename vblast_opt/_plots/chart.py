@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._declaration.rate_table import modulation_and_code_rate
+from .._results.quantities import Measure, in_dbm
 from .._validation import Floats
 
 MOST_CURVES = 40
@@ -80,6 +81,22 @@ def of_probabilities(chart: Chart) -> Chart:
     return replace(chart, curves=curves, scale="exponent" if underflows else "log")
 
 
+def scaled(chart: Chart, quantity: Measure, is_logarithmic: bool = False) -> Chart:
+    """Watts become dBm, and values that span decades get a logarithmic axis."""
+    if quantity.unit == "W":
+        return replace(chart, curves=[replace(curve, y=in_dbm(curve.y)) for curve in chart.curves])
+    values = np.concatenate([curve.y[np.isfinite(curve.y)] for curve in chart.curves] or [np.empty(0)])
+    if is_logarithmic and (values >= 0).all() and values.any():
+        curves = [replace(curve, y=np.where(curve.y > 0, curve.y, np.nan)) for curve in chart.curves]
+        return replace(chart, curves=curves, scale="log")
+    return replace(chart, scale="log") if _spans_decades(values) else chart
+
+
+def _spans_decades(values: Floats) -> bool:
+    """Whether they cover two decades, and would crowd the low end of a linear axis."""
+    return bool(values.size and 0 < 100 * values.min() <= values.max() and np.median(values) < values.max() / 8)
+
+
 def mcs_text(table: str, index: int) -> str:
     modulation, code_rate = modulation_and_code_rate(table, index)
     return f"{index} ({modulation} {code_rate / 1024:.2f})"
@@ -89,33 +106,32 @@ def draw_chart(axes: Axes, chart: Chart) -> list[tuple[str, Artist]]:
     """Draw all but the words. The legend's entries are returned."""
     curves = [curve for curve in chart.curves if np.isfinite(curve.y).any()]
     names = list(dict.fromkeys(curve.name for curve in curves if curve.name != UNIFORM))
-    having = {route: {curve.name for curve in curves if curve.route is route} for route in Route}
-    compared = (having[Route.CLOSED_FORM] | having[Route.SIMULATION]) - {UNIFORM}
+    names_by_route = {route: {curve.name for curve in curves if curve.route is route} for route in Route}
+    simulated, with_closed_form = names_by_route[Route.SIMULATION], names_by_route[Route.CLOSED_FORM]
+    compared = (with_closed_form | simulated) - {UNIFORM}
     first = len(axes.lines)  # on the user's own axes, go on from the curves that are there
+    drawstyle = "steps-mid" if chart.scale == "steps" else "default"
     entries: list[tuple[str, Artist]] = []
     route_keys: dict[Route, dict[str, Any]] = {}
     for curve in curves:
         place = first + (names.index(curve.name) if curve.name in names else 0)
         colour, marker, dashes = _look(curve, place)
-        if having[Route.CLOSED_FORM] and dashes == DASHES[1]:
+        if with_closed_form and dashes == DASHES[1]:
             dashes = DASHES[2]
         style = _style(curve.route, colour, marker, dashes, curve.name in compared)
-        drawn: dict[str, Any] = style | {"drawstyle": "steps-mid" if chart.scale == "steps" else "default"}
         if curve.route is Route.OPTIMUM:
             # Markers tell the names apart. Where there is a simulation, they are its own.
-            is_simulated = curve.name in having[Route.SIMULATION]
-            drawn["markevery"] = [] if is_simulated else _marked(curve.y, place)
-            if having[Route.SIMULATION] and not is_simulated:  # an open marker would pass for a simulation
-                style["markerfacecolor"] = drawn["markerfacecolor"] = colour
-            key: dict[str, Any] = style | (
-                {"marker": ""} if is_simulated and len(having[Route.SIMULATION]) == 1 else {}
-            )
-            entries += [(curve.name, Line2D([], [], **key))] if curve.name else []
+            label, marked = curve.name, [] if curve.name in simulated else _marked(curve.y, place)
+            if simulated and curve.name not in simulated:  # an open marker would pass for a simulation
+                style["markerfacecolor"] = colour
+            key: dict[str, Any] = style | {"marker": ""} if simulated == {curve.name} else style
+            if curve.name:
+                entries.append((curve.name, Line2D([], [], **key)))
         else:
-            is_alone = len(having[curve.route]) == 1
+            label, marked = ", ".join(filter(None, (curve.name, curve.route))), None
+            is_alone = len(names_by_route[curve.route]) == 1
             route_keys[curve.route] = style if is_alone else _style(curve.route, "black", "o", "-", True)
-        label = curve.name if curve.route is Route.OPTIMUM else ", ".join(filter(None, (curve.name, curve.route)))
-        axes.plot(curve.x, curve.y, label=label, **drawn)
+        axes.plot(curve.x, curve.y, label=label, drawstyle=drawstyle, markevery=marked, **style)
         if curve.interval is not None:
             axes.vlines(curve.x, *curve.interval.T, color=colour, linewidth=0.7)
     if chart.keys:
@@ -179,7 +195,7 @@ def _scale(axes: Axes, chart: Chart, has_curves: bool) -> None:
     if chart.scale == "linear" and max(map(abs, axes.get_ylim())) >= 1e6:  # "× 10⁶" in place of "1e6"
         axes.ticklabel_format(axis="y", useMathText=True)
     along = np.unique(np.concatenate([curve.x for curve in chart.curves] or [np.zeros(1)]))
-    if along[0] > 0 and along[-1] >= 100 * along[0] and np.median(along) < along[-1] / 8:
+    if _spans_decades(along):
         axes.set_xscale("log")
     elif (along % 1 == 0).all():
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

@@ -10,18 +10,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from .. import _validation as validation
-from .._declaration.declaration import declaration_of
+from .._declaration.declaration import Declaration, declaration_of
 from .._errors import InputError
 from .._results.own_units import allocated_variable
 from .._results.result import Result
 from .chart import Chart, draw_chart
-from .lettering import letter
+from .labels import add_labels
 from .options import SIZES, PlotOptions
 from .overlay import overlay_curves
 from .pictures import save_picture
 from .stream_chart import draw_streams
 from .style import in_notebook, new_figure, paper_style
-from .sweep_chart import choose, sweep_chart
+from .sweep_axes import chosen_axes
+from .sweep_chart import sweep_chart
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +39,7 @@ def chart_of_sweeps(
     overlay: Collection[str] = (),
 ) -> Chart:
     """An `overlay` needs the `plans` that made the sweeps."""
-    x, y = choose(sweeps, x, y)
+    x, y = chosen_axes(sweeps, x, y)
     return sweep_chart(sweeps, x, y, signs, overlay_curves(sweeps, plans, x, y, overlay) if overlay else ())
 
 
@@ -50,16 +51,20 @@ def show_chart(chart: Chart, ax: Axes | None, options: PlotOptions) -> Axes:
 
 
 def show_solutions(solutions: Mapping[str, Result], y: str | None, ax: Axes | None, options: PlotOptions) -> Axes:
-    """By default the powers, unless they are all fixed, or only stand in for a variable of the user's."""
     declarations = [declaration_of(solution) for solution in solutions.values()]
-    allocated = {allocated_variable(declaration) for declaration in declarations}
-    y = y or (allocated.pop() if len(allocated) == 1 else None)
-    y = y or ("rate" if all(declaration.power.is_constant() for declaration in declarations) else "power")
     title = declarations[0].title if len(declarations) == 1 else None
     with _canvas(ax, options) as axes:
-        y_label, entries = draw_streams(axes, solutions, y)
+        y_label, entries = draw_streams(axes, solutions, y or _usual_quantity(declarations))
         _set_limits(axes, options, by_exponent=False)
         return _finished(axes, (title or "", "Stream", y_label), entries, options, is_new=ax is None)
+
+
+def _usual_quantity(declarations: Sequence[Declaration]) -> str:
+    """The powers, unless they are all fixed, or only stand in for a variable of the user's."""
+    allocated, *others = {allocated_variable(declaration) for declaration in declarations}
+    if allocated and not others:
+        return allocated
+    return "rate" if all(declaration.power.is_constant() for declaration in declarations) else "power"
 
 
 @contextmanager
@@ -100,7 +105,7 @@ def _finished(
     labels = options.labels or {}
     validation.known_keys("the legend", labels, [name for name, _ in entries])
     entries = [(labels.get(name, name), key) for name, key in entries if labels.get(name, name)]
-    letter(axes, (title, x_label, y_label), entries, may_grow=is_new and options.size is None)
+    add_labels(axes, (title, x_label, y_label), entries, may_grow=is_new and options.size is None)
     if options.path is not None:
         save_picture(axes.figure.figure, options.path)
     return axes

@@ -52,15 +52,17 @@ def plot_fit(link: Link, path: str | os.PathLike[str] | None = None) -> Figure:
     tail = max(fit.used for fit in fits) / count
     with paper_style():
         figure = new_figure(SIZES["page"])
-        laws, ratios = figure.subplots(1, 2)
+        distributions, ratios = figure.subplots(1, 2)
         for stream, fit in enumerate(fits):
             is_named = link.tx <= _MOST_NAMED or stream in (0, link.tx - 1)
             label = f"stream {stream}: {fit.shape:.2f}" if is_named else None
-            _draw_stream(laws, ratios, np.sort(gains[:, stream]), fit, stream, label)
-        laws.set(yscale="log", ylim=(0.5 / count, 1.2), xlabel="Stage gain (dB)", ylabel="Probability of a lower gain")
-        laws.set_title("Samples (markers) and fitted gamma distributions (lines)")
-        laws.axhline(tail, color="0.4", linestyle=":", linewidth=0.8, label="fitted below this line")
-        laws.legend(loc="lower right", title="diversity orders", title_fontsize="small")
+            _draw_stream(distributions, ratios, np.sort(gains[:, stream]), fit, stream, label)
+        distributions.set(
+            yscale="log", ylim=(0.5 / count, 1.2), xlabel="Stage gain (dB)", ylabel="Probability of a lower gain"
+        )
+        distributions.set_title("Samples (markers) and fitted gamma distributions (lines)")
+        distributions.axhline(tail, color="0.4", linestyle=":", linewidth=0.8, label="fitted below this line")
+        distributions.legend(loc="lower right", title="diversity orders", title_fontsize="small")
         ratios.set(
             xscale="log", yscale="log", ylim=(0.1, 10), xlabel="Measured probability", ylabel="Fitted / measured"
         )
@@ -68,22 +70,24 @@ def plot_fit(link: Link, path: str | os.PathLike[str] | None = None) -> Figure:
         ratios.set_title("The error of the fit (shaded: within a factor of 2)")
         ratios.axhspan(0.5, 2, color="0.92", zorder=0)
         ratios.axvline(tail, color="0.4", linestyle=":", linewidth=0.8)
-        for axes in (laws, ratios):
+        for axes in (distributions, ratios):
             axes.grid(**GRID)
     if path is not None:
         save_picture(figure, path)
     return figure
 
 
-def _draw_stream(laws: Axes, ratios: Axes, rising: Floats, fit: TailFit, stream: int, label: str | None) -> None:
-    ranks = np.unique(np.geomspace(1, len(rising), _POINTS).round().astype(int))
-    ranks = ranks[rising[ranks - 1] > 0]
-    gains, counted = rising[ranks - 1], ranks / len(rising)
+def _draw_stream(
+    distributions: Axes, ratios: Axes, sorted_gains: Floats, fit: TailFit, stream: int, label: str | None
+) -> None:
+    ranks = np.unique(np.geomspace(1, len(sorted_gains), _POINTS).round().astype(int))
+    ranks = ranks[sorted_gains[ranks - 1] > 0]
+    gains, measured = sorted_gains[ranks - 1], ranks / len(sorted_gains)
     smooth = np.geomspace(gains[0] / 1.5, gains[-1] * 1.2, 300)
     colour, marker, dashes = look_at(stream, stream)
     marks: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 3, "markerfacecolor": "none"}
     line: dict[str, Any] = {"linestyle": dashes, "linewidth": 1}
-    laws.plot(10 * np.log10(gains), counted, linestyle="", **marks)
-    laws.plot(10 * np.log10(smooth), fit.probability_below(smooth), color=colour, label=label, **line)
-    telling = ranks >= 10  # fewer samples than this show chance, not the fit
-    ratios.plot(counted[telling], (fit.probability_below(gains) / counted)[telling], **marks, **line)
+    distributions.plot(10 * np.log10(gains), measured, linestyle="", **marks)
+    distributions.plot(10 * np.log10(smooth), fit.probability_below(smooth), color=colour, label=label, **line)
+    is_reliable = ranks >= 10  # fewer samples than this show chance, not the fit
+    ratios.plot(measured[is_reliable], (fit.probability_below(gains) / measured)[is_reliable], **marks, **line)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
-from matplotlib.path import Path as Route
+from matplotlib.path import Path as Polyline
 
 from .._crosscheck.graph import APPROXIMATES, IS_DUAL_TO, RESTS_ON, SECTIONS, in_dependency_order
 from .._crosscheck.report import BLOCKED, FAILED, HOLDS, REFUTED, Verification
@@ -117,7 +117,7 @@ def _arrow(axes: Axes, start: Place, end: Place, relation: str, across: bool) ->
         "linewidth": 0.7 if across else 1.2,
         "alpha": 0.25 if across else 1,
     }
-    axes.add_patch(FancyArrowPatch(path=Route(points), arrowstyle="->", mutation_scale=10, zorder=1, **look))
+    axes.add_patch(FancyArrowPatch(path=Polyline(points), arrowstyle="->", mutation_scale=10, zorder=1, **look))
 
 
 def _box(axes: Axes, place: Place, node: dict) -> None:

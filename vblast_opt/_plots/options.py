@@ -8,7 +8,6 @@ from typing import Any
 
 from .. import _validation as validation
 from .._errors import InputError
-from .._files.atomic import check_writable
 from .pictures import check_picture_path
 
 SIZES = {"column": (3.5, 2.6), "page": (7.16, 3.4), "slide": (5.6, 3.5)}
@@ -35,7 +34,6 @@ class PlotOptions:
     def __post_init__(self) -> None:
         if self.path is not None:
             check_picture_path(self.path)
-            check_writable(self.path)
         for name in ("title", "xlabel", "ylabel"):
             if not isinstance(text := getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {reprlib.repr(text)}")
@@ -54,9 +52,9 @@ def _size(size: Any) -> tuple[float, float] | None:
     if isinstance(size, str):
         return SIZES[validation.one_of("size", size, SIZES)]
     width, height = _pair("size", size, "a width and a height in inches, or one of 'column', 'page' and 'slide'")
-    return validation.real("size's width in inches", width, *_INCHES), validation.real(
-        "size's height in inches", height, *_INCHES
-    )
+    width = validation.real("size's width in inches", width, *_INCHES)
+    height = validation.real("size's height in inches", height, *_INCHES)
+    return width, height
 
 
 def _limits(name: str, limits: Any) -> Limits | None:

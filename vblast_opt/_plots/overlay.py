@@ -1,84 +1,33 @@
-"""What an optimum is compared with: the closed form, the uniform allocation and a simulation."""
+"""The curves beside a sweep's optimum: the closed form, the uniform allocation and a simulation."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._declaration.declaration import Declaration, declaration_of
-from .._errors import InputError, VBlastError
-from .._problem.problem import problem_from
+from .._errors import InputError
 from .._progress import progress_bar
-from .._results import channel_check
-from .._results.own_units import allocated_variable
+from .._results.summary import is_uniform
 from .._simulation.run import quick_simulation
 from .._validation import Floats
 from .._warnings import held_warnings
+from .baselines import Performance, closed_form_performance, uniform_performance
 from .chart import UNIFORM, Curve, Route
-from .sweep_chart import groups, lone_name
+from .sweep_axes import groups, lone_name
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._problem.closed_form import ClosedForm
     from .._sweep.plan import Plan
 
 OVERLAYS = (Route.CLOSED_FORM.value, UNIFORM, Route.SIMULATION.value)
 COMPARED = ("outage", "objective", "throughput")
-SECONDS_EACH = 2.0
-"""The time limit of each further solve."""
 _MOST_POINTS = {Route.CLOSED_FORM.value: 101, UNIFORM: 51, Route.SIMULATION.value: 10}
 _TRIALS = 20_000  # the 95 % interval is then at most ±14 %, about the size of its marker
 _SAME_CURVE = 1e-6  # two optima spend the same budget only to the solver's accuracy
-
-
-class Merits(NamedTuple):
-    log_outage: float = math.nan
-    objective: float = math.nan
-    total_rate: float = math.nan
-
-    def of(self, quantity: str) -> float:
-        """The outage is given as its logarithm."""
-        if quantity == "throughput":
-            return -self.total_rate * math.expm1(min(self.log_outage, 0.0))
-        return self.log_outage if quantity == "outage" else self.objective
-
-
-def closed_form_of(declaration: Declaration) -> "ClosedForm | None":
-    from .._problem.closed_form import quiet_closed_form  # SymPy is slow to load, and most plots need none
-
-    try:
-        return quiet_closed_form(declaration)
-    except InputError:
-        return None
-
-
-def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -> Merits:
-    """With the same power and the same rate on every stream, as far as the problem leaves them free.
-
-    Where the outage is minimised, the totals of the given optimum are spread evenly, whatever the constraints say.
-    Another objective, or a rate table, leaves the totals open, so the problem is solved again with equal streams.
-    There is none where the user allocates a variable of their own, for which the powers only stand in.
-    """
-    if allocated_variable(declaration):
-        return Merits()
-    free = [quantity for quantity in (declaration.power, declaration.rate) if not quantity.is_constant()]
-    if declaration.objective is declaration.outage and declaration.rate_table is None:
-        power = power if declaration.power.is_constant() else np.full(len(power), power.mean())
-        rate = rate if declaration.rate.is_constant() else np.full(len(rate), rate.mean())
-        log_outage = declaration.outages(power, rate).log_system
-        return Merits(log_outage, math.exp(min(log_outage, 0.0)), rate.sum())
-    problem = problem_from(declaration)
-    try:
-        if len(power) > 1:
-            problem.subject_to(**{f"uniform {place}": one[1:] == one[:-1] for place, one in enumerate(free)})
-        with held_warnings(), channel_check.suspended():  # they would be about a problem that the user did not pose
-            best = problem.solve(gap=None, time_limit=SECONDS_EACH)
-    except VBlastError:
-        return Merits()
-    return Merits(best.log_outage, best.objective, best.rate.sum())
 
 
 def overlay_curves(
@@ -132,29 +81,26 @@ def _curve(kind: str, name: str, optima: _Optima, y: str) -> Curve:
     values = np.full((len(places), 3), math.nan)
     for row, place in zip(values, places, strict=True):
         found = _performances(kind, *optimum) if (optimum := optima.at(place)) else []
-        row[: len(found)] = [performance.of(y) for performance in found]
+        row[: len(found)] = [performance.value(y) for performance in found]
     along = optima.x[places].astype(float)
     if kind == UNIFORM:
         return Curve(f"{UNIFORM}, {name}", along, values[:, 0])
     return Curve(name, along, values[:, 0], Route(kind), values[:, 1:] if kind == Route.SIMULATION else None)
 
 
-def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Merits]:
+def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Performance]:
     """A simulation gives the ends of its interval too."""
     if kind == UNIFORM:
-        is_itself = declaration.recipe is not None and declaration.recipe.name == UNIFORM
-        return [] if is_itself else [uniform_performance(declaration, power, rate)]
+        return [] if is_uniform(declaration) else [uniform_performance(declaration, power, rate)]
     if kind == Route.CLOSED_FORM:
-        found = closed_form_of(declaration)
-        # One that breaks a constraint answers another problem, and would seem to beat the optimum.
-        return [Merits(found.log_outage, found.objective, found.rate.sum())] if found and not found.broken else []
+        return [found] if (found := closed_form_performance(declaration)) else []
     run = quick_simulation(declaration.link, power, rate, _TRIALS, curves=declaration.curves)
     if run.log_outage == -math.inf and not declaration.is_throughput:
         return []
-    found_at = [Merits(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
+    simulated = [Performance(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
     if declaration.is_throughput:
-        return [one._replace(objective=one.of("throughput")) for one in found_at]
-    return found_at
+        return [one._replace(objective=one.value("throughput")) for one in simulated]
+    return simulated
 
 
 def _with_uniforms_merged(curves: list[Curve], has_own: bool) -> list[Curve]:
@@ -164,6 +110,10 @@ def _with_uniforms_merged(curves: list[Curve], has_own: bool) -> list[Curve]:
     if has_own or not uniforms:
         return others
     first = uniforms[0]
-    if all(one.y.shape == first.y.shape and np.allclose(one.y, first.y, _SAME_CURVE, 0, True) for one in uniforms):
+    if all(_coincide(one, first) for one in uniforms):
         return [replace(first, name=UNIFORM), *others]
     return [*uniforms, *others]
+
+
+def _coincide(first: Curve, second: Curve) -> bool:
+    return first.y.shape == second.y.shape and np.allclose(first.y, second.y, rtol=_SAME_CURVE, atol=0, equal_nan=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
-from .._files.atomic import replacing
+from .._files.atomic import check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,9 +17,10 @@ PRINT_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.ha
 _METADATA: dict[str, dict[str, None]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
-def check_picture_path(path: object) -> None:
+def check_picture_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _METADATA:
         raise InputError(f"cannot write {path}: the name of a plot must end in one of {', '.join(_METADATA)}")
+    return check_writable(path)
 
 
 def save_picture(figure: "Figure", path: str | os.PathLike[str], dpi: int = PRINT_DPI) -> None:

@@ -17,7 +17,7 @@ from .chart import Chart
 from .drawing import chart_of_sweeps, show_chart, show_solutions
 from .options import PlotOptions
 from .overlay import COMPARED, OVERLAYS
-from .sweep_chart import QUANTITIES, bottom_axis, split_by_problem
+from .sweep_axes import QUANTITIES, bottom_axis, split_by_problem
 
 _SOLVING = ("engine", "prove", "time_limit", "solver")
 
@@ -92,7 +92,7 @@ def plot(
     first = next(iter(named.values()))
     if isinstance(first, Problem):
         return show_chart(_chart_of_problems(named, x, y, overlay, signs, values), ax, options)
-    for name in values:
+    if name := next(iter(values), None):
         own = [*PlotOptions.__dataclass_fields__, "overlay"]
         hint = validation.suggestion(name, own) or " To sweep an axis here, give a Problem, such as solution.problem."
         raise InputError(f"plot has no keyword {name!r}.{hint}")
@@ -129,12 +129,12 @@ def _chart_of_problems(
     bottom_axis(plans[0].grid.coordinates, len(plans), x)
     if y is not None:
         validation.one_of("y", y, QUANTITIES)
-    wanted = checked_overlay(y in (None, *COMPARED) if overlay is None else overlay)
+    wanted = _checked_overlay(y in (None, *COMPARED) if overlay is None else overlay)
     sweeps = {name: run(plan) for name, plan in zip(problems, plans, strict=True)}
     return chart_of_sweeps(sweeps, x, y, signs, plans, wanted)
 
 
-def checked_overlay(overlay: Any) -> list[str]:
+def _checked_overlay(overlay: Any) -> list[str]:
     if isinstance(overlay, bool):
         return list(OVERLAYS) if overlay else []
     given = overlay if isinstance(overlay, Collection) and not isinstance(overlay, str) else [overlay]

@@ -83,7 +83,7 @@ def check_glyphs(axes: Axes) -> None:
         text.set_text("".join(_MISSING if letter in missing else letter for letter in text.get_text()))
         lacking |= missing
     if lacking:
-        named = "".join(list(lacking)[:_MOST_NAMED]) + "…" * (len(lacking) > _MOST_NAMED)
+        named = "".join(list(lacking)[:_MOST_NAMED]) + ("…" if len(lacking) > _MOST_NAMED else "")
         warn(
             f"the plot's font lacks the letters {named}, which are drawn as {_MISSING}. Name a font that has them as "
             "font.family in matplotlib's rcParams or matplotlibrc, or give other labels"

@@ -3,38 +3,34 @@
 import base64
 import io
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._declaration.declaration import declaration_of
 from .._link.parts import parts_of
-from .._plots.chart import UNIFORM, Chart, Curve, Route, of_probabilities
+from .._plots.chart import UNIFORM, Chart, Curve, Route, of_probabilities, scaled
 from .._plots.drawing import show_chart, show_solutions
-from .._plots.options import PlotOptions
+from .._plots.options import SIZES, PlotOptions
 from .._plots.style import new_figure, paper_style
-from .._plots.sweep_chart import scaled
 from .._problem.problem import Solution
 from .._results.own_units import allocated_variable
 from .._results.quantities import objective_quantity
 from .._results.stream_table import stream_variables
 from .._simulation.result import Simulation
-from .curves import CLOSED_FORM, HELD, OPTIMISED, Curves
+from .curves import CLOSED_FORM, HELD, OPTIMISED, SnrCurves
 
-_UNTITLED = PlotOptions(title="")
 _MOST_VARIABLES = 2
 
 
 def stream_charts(solution: Solution) -> dict[str, str]:
     first = allocated_variable(declaration_of(solution)) or "power"
     names = dict.fromkeys([first, *stream_variables(solution)[:_MOST_VARIABLES], "rate"])
-    return {
-        f"Each stream's {name}": _svg(1.8, lambda axes, y=name: show_solutions({"": solution}, y, axes, _UNTITLED))  # type: ignore[misc]
-        for name in names
-    }
+    return {f"Each stream's {name}": _svg(1.8, partial(show_solutions, {"": solution}, name)) for name in names}
 
 
-def curve_charts(solution: Solution, curves: Curves, simulation: Simulation) -> dict[str, str]:
+def curve_charts(solution: Solution, curves: SnrCurves, simulation: Simulation) -> dict[str, str]:
     link, declaration = solution.link, declaration_of(solution)
     x_label, own, sign = "SNR (dB)", link.snr_db, 1
     if parts_of(link).units.has_budget and link.path_loss_db is not None:
@@ -59,16 +55,16 @@ def curve_charts(solution: Solution, curves: Curves, simulation: Simulation) -> 
     outages.append(Curve(outages[0].name, at, found, Route.SIMULATION, interval))
     charts["The outage at other SNRs"] = of_probabilities(Chart(x_label, "Outage probability", outages))
     return {
-        description: _svg(2.8, lambda axes, chart=chart: show_chart(chart, axes, _UNTITLED))  # type: ignore[misc]
+        description: _svg(2.8, partial(show_chart, chart))
         for description, chart in charts.items()
         if any(np.isfinite(curve.y).any() for curve in chart.curves)
     }
 
 
-def _svg(height: float, draw: Callable[[Axes], object]) -> str:
+def _svg(height: float, draw: Callable[[Axes, PlotOptions], Axes]) -> str:
     picture = io.BytesIO()
     with paper_style():
-        figure = new_figure((3.5, height))
-        draw(figure.subplots())
+        figure = new_figure((SIZES["column"][0], height))
+        draw(figure.subplots(), PlotOptions(title=""))
         figure.savefig(picture, format="svg", metadata={"Date": None})
     return base64.b64encode(picture.getvalue()).decode()

@@ -32,7 +32,7 @@ def compare(solution: Result, simulation: Simulation) -> Comparison:
     accuracy = parts_of(solution.link).accuracy
     exact = declaration_of(solution).outages(solution.power, solution.rate, "exact")
     predicted = [*exact.log_streams.tolist(), min(exact.log_system, 0.0)]  # a union bound can exceed 1
-    agreement, sentence = _judge(simulation, predicted)
+    agreement, sentence = _agreement(simulation, predicted)
     # With exact streams, only their dependence can make the system differ, and no fit is at fault.
     is_near = accuracy == "exact" or abs(predicted[-1] - simulation.log_outage) <= _LOG_NEAR
     if solution.model == "approx":
@@ -56,7 +56,7 @@ def comparison_table(solution: Result, simulation: Simulation, comparison: Compa
     return Table(("stream", "predicted", "simulated", "95 % interval"), rows)
 
 
-def _judge(simulation: Simulation, predicted: list[float]) -> tuple[Agreement, str]:
+def _agreement(simulation: Simulation, predicted: list[float]) -> tuple[Agreement, str]:
     if is_comparison(simulation):
         return "not_comparable", "The prediction is for the link's own receiver and order, with the powers as solved."
     accuracy = parts_of(simulation.link).accuracy
@@ -74,14 +74,7 @@ def _judge(simulation: Simulation, predicted: list[float]) -> tuple[Agreement, s
             "The predicted system outage is outside the 95 % interval, as a right one is one time in twenty, but not"
             " by enough to contradict it."
         )
-    excess = min(predicted[-1] - simulation.log_outage, 700)
-    side = "above" if excess > 0 else "below"
-    amount = (
-        f"{100 * abs(math.expm1(excess)):.2g} %"
-        if abs(excess) < _LOG_NEAR
-        else f"a factor of {math.exp(abs(excess)):.3g}"
-    )
-    compared = f"{amount} {side} the simulated one" if simulation.log_outage > -math.inf else "above the interval"
+    compared = _difference_in_words(predicted[-1], simulation.log_outage)
     if accuracy == "exact":
         return "differs", (
             f"Each stream's outage agrees with the simulation. The system's is predicted {compared}, because the"
@@ -89,6 +82,16 @@ def _judge(simulation: Simulation, predicted: list[float]) -> tuple[Agreement, s
         )
     kind = "fitted" if accuracy == "fit" else "sampled"
     return "differs", f"The {kind} system outage is {compared}, by more than chance. Quote the simulation."
+
+
+def _difference_in_words(log_predicted: float, log_simulated: float) -> str:
+    if log_simulated == -math.inf:
+        return "above the interval"
+    excess = min(log_predicted - log_simulated, 700)  # beyond which exp overflows
+    side = "above" if excess > 0 else "below"
+    if abs(excess) < _LOG_NEAR:
+        return f"{100 * abs(math.expm1(excess)):.2g} % {side} the simulated one"
+    return f"a factor of {math.exp(abs(excess)):.3g} {side} the simulated one"
 
 
 def _contradicted(simulation: Simulation, predicted: list[float]) -> list[str]:

@@ -12,12 +12,12 @@ from .._errors import VBlastError
 from .._link.link import changed
 from .._link.parts import parts_of
 from .._link.units import MAX_DB
+from .._plots.baselines import SECONDS_EACH, Performance, closed_form_of, closed_form_performance, uniform_performance
 from .._plots.chart import UNIFORM, Route
-from .._plots.overlay import SECONDS_EACH, Merits, closed_form_of, uniform_performance
 from .._problem.closed_form import ClosedForm
 from .._problem.problem import Solution, problem_from
 from .._progress import progress_bar
-from .._results.summary import free_quantities
+from .._results.summary import free_quantities, is_uniform
 from .._validation import Floats
 
 OPTIMISED, HELD, CLOSED_FORM = "optimum", "this allocation", Route.CLOSED_FORM.value
@@ -27,25 +27,25 @@ _SECONDS_IN_ALL = 30.0
 
 
 @dataclass(frozen=True)
-class Curves:
+class SnrCurves:
     offsets_db: Floats
     """From the link's own SNR, rising."""
-    points: list[dict[str, Merits]]
+    points: list[dict[str, Performance]]
     """At each SNR, those of the four that exist."""
     closed_form: ClosedForm | None
     """At the link's own SNR."""
 
     @property
-    def own(self) -> dict[str, Merits]:
+    def own(self) -> dict[str, Performance]:
         return self.points[int(np.flatnonzero(self.offsets_db == 0)[0])]
 
     def values(self, name: str, quantity: str) -> Floats:
-        return np.array([point.get(name, Merits()).of(quantity) for point in self.points])
+        return np.array([point.get(name, Performance()).value(quantity) for point in self.points])
 
 
-def trace_curves(solution: Solution, solver: str) -> Curves:
+def trace_curves(solution: Solution, solver: str) -> SnrCurves:
     declaration = declaration_of(solution)
-    points: dict[float, dict[str, Merits]] = {}
+    points: dict[float, dict[str, Performance]] = {}
     offsets = [offset for offset in _OFFSETS_DB if abs(solution.link.snr_db + offset) <= MAX_DB]
     deadline = time.monotonic() + _SECONDS_IN_ALL
     with progress_bar("Solving at other SNRs", len(offsets)) as advance:
@@ -53,37 +53,33 @@ def trace_curves(solution: Solution, solver: str) -> Curves:
             if not points or time.monotonic() < deadline:
                 points[offset] = _point(solution, offset, solver)
             advance(1)
-    return Curves(np.array(sorted(points)), [points[offset] for offset in sorted(points)], closed_form_of(declaration))
+    return SnrCurves(
+        np.array(sorted(points)), [points[offset] for offset in sorted(points)], closed_form_of(declaration)
+    )
 
 
-def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Merits]:
+def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Performance]:
     link = changed(solution.link, snr_db=solution.link.snr_db + offset_db) if offset_db else solution.link
     declaration = on_link(declaration_of(solution), link)
     held = declaration.outages(solution.power, solution.rate).log_system
-    found = {HELD: Merits(held, math.nan, solution.rate.sum())}
+    found = {HELD: Performance(held, math.nan, solution.rate.sum())}
     if optimum := _solved(declaration, solver) if offset_db else solution:
-        found[OPTIMISED] = Merits(optimum.log_outage, optimum.objective, optimum.rate.sum())
-        if (
-            link.tx > 1
-            and free_quantities(solution)
-            and not (declaration.recipe and declaration.recipe.name == UNIFORM)
-        ):
+        found[OPTIMISED] = Performance.of(optimum)
+        if link.tx > 1 and free_quantities(declaration) and not is_uniform(declaration):
             found[UNIFORM] = uniform_performance(declaration, optimum.power, optimum.rate)
-    if (paper := closed_form_of(declaration)) and not paper.broken:
-        found[CLOSED_FORM] = Merits(paper.log_outage, paper.objective, paper.rate.sum())
+    if closed_form := closed_form_performance(declaration):
+        found[CLOSED_FORM] = closed_form
     parts = parts_of(link)
-    if parts.accuracy != "sampled":
-        return found
-    unseen = [
-        name for name, one in found.items() if one.log_outage <= 0 and parts.beyond_reach(math.exp(one.log_outage))
-    ]
-    return found | {name: found[name]._replace(log_outage=math.nan) for name in unseen}
+    for name, performance in found.items():
+        log_outage = performance.log_outage
+        if parts.accuracy == "sampled" and log_outage <= 0 and parts.beyond_reach(math.exp(log_outage)):
+            found[name] = performance._replace(log_outage=math.nan)
+    return found
 
 
 def _solved(declaration: Declaration, solver: str) -> Solution | None:
+    gap = 1e-3 if declaration.rate_table else None
     try:
-        return problem_from(declaration).solve(
-            solver, gap=1e-3 if declaration.rate_table else None, time_limit=SECONDS_EACH
-        )
+        return problem_from(declaration).solve(solver, gap=gap, time_limit=SECONDS_EACH)
     except VBlastError:
         return None

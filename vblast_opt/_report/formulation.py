@@ -11,6 +11,7 @@ from .._files.expressions.tree import Node
 from .._files.reading.statement import Statement
 from .._files.writing import statement_of
 from .._results.result import Result
+from .._results.summary import verb
 from .mathml import (
     SUCCESS,
     Typesetter,
@@ -40,9 +41,9 @@ def program(solution: Result, stated: Statement) -> dict[str, list[tuple[Markup,
     full = statement_of(replace(declaration, recipe=None), solution.parameters)
     typed, written = _typesetter(stated, link.tx), _typesetter(full, link.tx)
     own = getattr(stated, declaration.sense)
-    aim = typed.formula(own) if own else written.formula(getattr(full, declaration.sense))
+    objective = typed.formula(own) if own else written.formula(getattr(full, declaration.sense))
     if declaration.is_throughput:
-        aim = formula(row(SUCCESS, over_streams("∑", of_stream("R"))))
+        objective = formula(row(SUCCESS, over_streams("∑", of_stream("R"))))
     from_file = {label for name, node in stated.constraints.items() for label in constraint_names(name, node)}
     conditions = [(written.formula(node), name) for name, node in full.constraints.items() if name not in from_file]
     conditions += [(typed.formula(node), name) for name, node in stated.constraints.items()]
@@ -52,7 +53,7 @@ def program(solution: Result, stated: Statement) -> dict[str, list[tuple[Markup,
     given |= {name: getattr(link, name) for name in ("tx", "rx") if name in used}
     values = [equation(letter(name), *listed_values(value)) for name, value in given.items()]
     lines = {
-        declaration.sense.replace("z", "s"): [(aim, "")],
+        verb(declaration): [(objective, "")],
         "subject to": conditions,
         "where": [(line, "") for line in (*definitions(solution), *values)],
     }

@@ -31,6 +31,11 @@ def letter(text: str) -> str:
     return tag("mi", escape(text))
 
 
+def bold(text: str) -> str:
+    """A vector or a matrix."""
+    return f'<mi class="list" mathvariant="normal">{escape(text)}</mi>'
+
+
 def of_stream(symbol: str, index: str = "i") -> str:
     return tag("msub", letter(symbol), letter(index))
 
@@ -64,9 +69,12 @@ def listed_values(values: object) -> list[str]:
     array = np.asarray(values, float)
     if array.ndim == 2:
         return [tag("mtext", "a {} × {} matrix, given in the problem file".format(*array.shape))]
-    parts = [numeral(float(f"{value:.6g}")) for value in array.ravel()]
-    *leading, last = parts if len(parts) <= _LONGEST_LIST else [*parts[:4], letter("…"), parts[-1]]
+    *leading, last = _shortened([numeral(float(f"{value:.6g}")) for value in array.ravel()])
     return [*(part + sign(",") for part in leading), last]
+
+
+def _shortened(parts: list[str]) -> list[str]:
+    return parts if len(parts) <= _LONGEST_LIST else [*parts[:4], letter("…"), parts[-1]]
 
 
 def stream_values(values: Floats) -> list[str]:
@@ -98,15 +106,21 @@ class Typesetter:
                 pieces += [sign(_SIGNS[between]) + first, *rest]
             return pieces
         if node.op != "+":
-            return [self._set(node)]
+            return [self._typeset(node)]
         terms = [("−", term.args[0]) if term.op == "-" else ("+", term) for term in node.args[1:]]
-        return [self._held(node.args[0], PRODUCT), *(sign(s) + self._held(term, PRODUCT) for s, term in terms)]
+        return [
+            self._bracketed(node.args[0], PRODUCT),
+            *(sign(s) + self._bracketed(term, PRODUCT) for s, term in terms),
+        ]
 
     def _name(self, node: Node) -> str:
-        return node.value if node.value in self._shapes else next(n for n in self._shapes if _alike(n, node.value))
+        """As it was declared, in whichever letter case it is typed. Empty for inf, which needs no declaring."""
+        if node.value in self._shapes:
+            return str(node.value)
+        return next((name for name in self._shapes if name.lower() == node.value.lower()), "")
 
     def _shape(self, node: Node) -> tuple[int, ...]:
-        return self._shapes[self._name(node)] if any(_alike(name, node.value) for name in self._shapes) else ()
+        return self._shapes.get(self._name(node), ())
 
     def _suits_entries(self, node: Node, inside_sum: bool = False) -> bool:
         if node.op == "name":
@@ -124,31 +138,31 @@ class Typesetter:
             return False
         return bool(self._shape(node)) if node.op == "name" else any(map(self._has_free_entry, node.args))
 
-    def _set(self, node: Node) -> str:
+    def _typeset(self, node: Node) -> str:
         args = node.args
         match node.op:
             case "number":
                 return numeral(node.value)
             case "unit":
-                return row(self._set(args[0]), tag("mtext", "&nbsp;" + escape(node.value)))
+                return row(self._typeset(args[0]), tag("mtext", "&nbsp;" + escape(node.value)))
             case "name":
                 return self._symbol(node)
             case "+":
                 return row(*self._pieces(node))
             case "-":
-                return row(tag("mo", "−"), self._held(args[0], POWER))
+                return row(tag("mo", "−"), self._bracketed(args[0], POWER))
             case "*" | "@":
                 # Between two lists, a dot would be read as their inner product.
                 between = "⊙" if node.op == "*" and not self._by_entry and all(map(self._is_list, args)) else "⋅"
                 return row(
-                    self._held(args[0], POWER if _is_over_entries(args[0]) else PRODUCT),
+                    self._bracketed(args[0], POWER if _is_over_entries(args[0]) else PRODUCT),
                     sign(between),
-                    self._held(args[1], POWER),
+                    self._bracketed(args[1], POWER),
                 )
             case "/":
-                return tag("mfrac", *map(self._set, args))
+                return tag("mfrac", *map(self._typeset, args))
             case "^":
-                return tag("msup", self._held(args[0], ATOM), self._set(args[1]))
+                return tag("msup", self._bracketed(args[0], ATOM), self._typeset(args[1]))
             case "list":
                 return fenced(self._listed(args), "[", "]")
             case "call":
@@ -164,56 +178,48 @@ class Typesetter:
             return False
         return node.op == "list" or bool(node.op == "name" and self._shape(node)) or any(map(self._is_list, node.args))
 
-    def _held(self, node: Node, binding: int) -> str:
-        is_loose = node.binding < binding or (binding > SIGN and self._by_entry and _is_over_entries(node))
-        is_stacked = node.op == "/" and binding < ATOM
-        is_compound = binding == ATOM and node.op == "number" and "e" in number_text(node.value)
-        return fenced(self._set(node)) if (is_loose and not is_stacked) or is_compound else self._set(node)
+    def _bracketed(self, node: Node, precedence: int) -> str:
+        is_loose = node.precedence < precedence or (precedence > SIGN and self._by_entry and _is_over_entries(node))
+        is_stacked = node.op == "/" and precedence < ATOM
+        is_compound = precedence == ATOM and node.op == "number" and "e" in number_text(node.value)
+        return fenced(self._typeset(node)) if (is_loose and not is_stacked) or is_compound else self._typeset(node)
 
     def _listed(self, nodes: tuple[Node, ...]) -> str:
-        parts = [self._set(node) for node in (nodes if len(nodes) <= _LONGEST_LIST else (*nodes[:4], nodes[-1]))]
-        if len(parts) < len(nodes):
-            parts.insert(-1, letter("…"))
-        return row(sign(",").join(parts))
+        return row(sign(",").join(_shortened([self._typeset(node) for node in nodes])))
 
     def _symbol(self, node: Node) -> str:
-        if not any(_alike(name, node.value) for name in self._shapes):
-            return letter("∞")  # the only name that needs no declaring, as a norm's order
-        name = self._name(node)
+        if not (name := self._name(node)):
+            return letter("∞")
         if not self._shapes[name]:
             return {"outage": OUTAGE, "log_success": row(letter("ln"), SUCCESS)}.get(name) or letter(name)
         symbol = _SYMBOLS.get(name, name)
-        return of_stream(symbol) if self._by_entry else f'<mi class="list" mathvariant="normal">{escape(symbol)}</mi>'
+        return of_stream(symbol) if self._by_entry else bold(symbol)
 
     def _call(self, node: Node) -> str:
         name, first = node.value.lower(), node.args[0]
         if _is_over_entries(node) and self._by_entry:
-            return over_streams(_OVER_ENTRIES[name], self._held(first, PRODUCT))
+            return over_streams(_OVER_ENTRIES[name], self._bracketed(first, PRODUCT))
         match name, len(node.args):
             case "sqrt", 1:
-                return tag("msqrt", self._set(first))
+                return tag("msqrt", self._typeset(first))
             case "square", 1:
-                return tag("msup", self._held(first, ATOM), tag("mn", "2"))
+                return tag("msup", self._bracketed(first, ATOM), tag("mn", "2"))
             case "inv_pos", 1:
-                return tag("mfrac", tag("mn", "1"), self._set(first))
+                return tag("mfrac", tag("mn", "1"), self._typeset(first))
             case "abs", 1:
-                return fenced(self._set(first), "|", "|")
+                return fenced(self._typeset(first), "|", "|")
             case "norm", 1 | 2 if node.args[-1].op != "axis":
-                order = self._set(node.args[1]) if len(node.args) == 2 else tag("mn", "2")
-                return tag("msub", fenced(self._set(first), "‖", "‖"), order)
+                order = self._typeset(node.args[1]) if len(node.args) == 2 else tag("mn", "2")
+                return tag("msub", fenced(self._typeset(first), "‖", "‖"), order)
         return row(letter("ln" if name == "log" else name), fenced(self._listed(node.args)))
 
     def _index(self, node: Node) -> str:
         indexed, *keys = node.args
         if indexed.op != "name":
-            return row(self._held(indexed, ATOM), tag("mtext", escape(f"[{', '.join(map(str, keys))}]")))
+            return row(self._bracketed(indexed, ATOM), tag("mtext", escape(f"[{', '.join(map(str, keys))}]")))
         name = self._name(indexed)
         places = [_places(key, length) for key, length in zip(keys, self._shapes[name], strict=False)]
         return tag("msub", letter(_SYMBOLS.get(name, name)), tag("mtext", escape("; ".join(places))))
-
-
-def _alike(first: str, second: str) -> bool:
-    return first.lower() == second.lower()
 
 
 def _is_over_entries(node: Node) -> bool:

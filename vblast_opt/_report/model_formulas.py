@@ -5,7 +5,20 @@ import math
 from .._declaration.declaration import declaration_of
 from .._link.parts import LinkParts, parts_of
 from .._results.result import Result
-from .mathml import OUTAGE, equation, fenced, letter, numeral, of_stream, over_streams, row, sign, stream_values, tag
+from .mathml import (
+    OUTAGE,
+    bold,
+    equation,
+    fenced,
+    letter,
+    numeral,
+    of_stream,
+    over_streams,
+    row,
+    sign,
+    stream_values,
+    tag,
+)
 
 _ONE, _GAP, _SINR = numeral(1), letter("Γ"), tag("msub", tag("mtext", "SINR"), letter("i"))
 
@@ -13,12 +26,12 @@ _ONE, _GAP, _SINR = numeral(1), letter("Γ"), tag("msub", tag("mtext", "SINR"), 
 def definitions(solution: Result) -> list[str]:
     """From the system's outage down to the link's own numbers."""
     parts = parts_of(solution.link)
-    survival = fenced(row(_ONE, sign("−"), of_stream("P")))
-    system = row(_ONE, sign("−"), over_streams("∏", survival))
+    success = fenced(row(_ONE, sign("−"), of_stream("P")))
+    system = row(_ONE, sign("−"), over_streams("∏", success))
     if solution.model == "approx":
         system = over_streams("∑", of_stream("P"))
     elif parts.accuracy == "bound":
-        system = row(tag("mo", "−"), over_streams("∑", row(letter("ln"), survival)))
+        system = row(tag("mo", "−"), over_streams("∑", row(letter("ln"), success)))
     snr_db = 10 * (parts.log_snr.astype(float) - math.log(parts.units.power_per_alpha)) / math.log(10)
     return [
         equation(OUTAGE, system),
@@ -32,11 +45,12 @@ def definitions(solution: Result) -> list[str]:
 
 def _stream_outage(solution: Result, parts: LinkParts) -> str:
     rate = of_stream("R")
-    useful, mean = tag("mfrac", _SINR, _GAP), '<mi mathvariant="normal">E</mi>'
+    effective_sinr, mean = tag("mfrac", _SINR, _GAP), '<mi mathvariant="normal">E</mi>'
     if declaration_of(solution).curves:
-        return row(mean, fenced(row(letter("BLER"), fenced(row(rate, sign(","), useful))), "[", "]"))
+        return row(mean, fenced(row(letter("BLER"), fenced(row(rate, sign(","), effective_sinr))), "[", "]"))
     logarithm = letter("ln") if parts.units.nats_per_rate == 1 else tag("msub", letter("log"), numeral(2))
-    capacity = row(letter("B") * parts.units.has_budget, logarithm, fenced(row(_ONE, sign("+"), useful)))
+    bandwidth = letter("B") if parts.units.has_budget else ""
+    capacity = row(bandwidth, logarithm, fenced(row(_ONE, sign("+"), effective_sinr)))
     if parts.code.codeword_length is None:
         return row(letter("Pr"), fenced(row(capacity, sign("&lt;"), rate), "[", "]"))
     spread = tag("msqrt", of_stream("V"), sign("/"), numeral(parts.code.codeword_length))
@@ -48,11 +62,11 @@ def _sinr(parts: LinkParts) -> str:
         return row(of_stream("s"), of_stream("g"))
 
     def column(index: str, conjugate: bool = False) -> str:
-        base = ('<mi class="list" mathvariant="normal">h</mi>', letter(index))
+        base = (bold("h"), letter(index))
         return tag("msubsup", *base, tag("mtext", "H")) if conjugate else tag("msub", *base)
 
     others = row(tag("munder", tag("mo", "∑"), letter("j")), of_stream("s", "j"), column("j"), column("j", True))
-    inverse = tag("msup", fenced(row('<mi class="list" mathvariant="normal">I</mi>', sign("+"), others)), numeral(-1))
+    inverse = tag("msup", fenced(row(bold("I"), sign("+"), others)), numeral(-1))
     return row(of_stream("s"), column("i", True), inverse, column("i"))
 
 
@@ -72,11 +86,12 @@ def symbols(solution: Result) -> list[str]:
     parts, curves = parts_of(solution.link), declaration_of(solution).curves
     receiver, units = parts.receiver, parts.units
     others = "the streams that are decoded later" if receiver.cancel else "all the other streams"
-    outside = " and the outside interferers" * bool(receiver.interferers_db)
+    outside = " and the outside interferers" if receiver.interferers_db else ""
+    in_watts, unit_power = (", in W,", "1 W") if units.has_budget else ("", "1")
     gain = f"g is its fading gain once {others} are nulled." if parts.channel.has_matrix else "g is its fading gain."
     sentences = [
-        f"Stream i has the power α{', in W,' * units.has_budget} and the rate R, in {units.rate_unit}.",
-        f"γ is its mean SNR at a power of 1{' W' * units.has_budget}, and Γ is the gap to capacity.",
+        f"Stream i has the power α{in_watts} and the rate R, in {units.rate_unit}.",
+        f"γ is its mean SNR at a power of {unit_power}, and Γ is the gap to capacity.",
         f"h is its channel, and j runs over {others}{outside}." if receiver.mmse else gain,
     ]
     if receiver.is_estimated:

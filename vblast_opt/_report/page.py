@@ -9,8 +9,8 @@ from markupsafe import Markup, escape
 
 from .._files.problem_file import ProblemFile
 from .._link.parts import parts_of
-from .._notes import Note, Status
-from .._plots.overlay import SECONDS_EACH
+from .._notes import Status
+from .._plots.baselines import SECONDS_EACH
 from .._problem.problem import Solution
 from .._results import channel_check, summary
 from .._results.stream_table import checked_columns, constraint_table, legend, stream_table
@@ -38,13 +38,15 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         costs = wording.costs(solution, solver)
     columns = checked_columns(solution, None)
     comparison = compare(solution, simulation)
-    troubles = [note for note in solution.notes if isinstance(note, Note) and note.is_trouble]
-    method = "Counted on the link's own " * (simulation.method == "samples") + simulation_heading(simulation)[1]
+    troubles = summary.troubles(solution)
+    method = simulation_heading(simulation)[1]
+    if simulation.method == "samples":
+        method = f"Counted on the link's own {method}"
     return _template().render(
         title=source.title or (Path(source.origin).stem if source.origin else "Power and rate allocation"),
         setting=summary.heading(solution),
         answer=wording.answer(solution, curves, comparison),
-        troubles=troubles + [comparison.sentence] * (not comparison.acceptable),
+        troubles=troubles if comparison.acceptable else [*troubles, comparison.sentence],
         notes=[note for note in solution.notes if note not in troubles],
         headline=wording.headline(solution),
         legend=legend(solution, columns),
@@ -55,7 +57,7 @@ def report_page(source: ProblemFile, solution: Solution, simulation: Simulation,
         costs=costs,
         constraints=constraint_table(solution, _DIGITS)[0],
         curve_charts=curve_charts(solution, curves, simulation),
-        rivals=wording.rivals(solution, curves),
+        baselines=wording.baselines(solution, curves),
         curve_remarks=wording.curve_remarks(solution, curves),
         comparison=comparison,
         simulated=comparison_table(solution, simulation, comparison),

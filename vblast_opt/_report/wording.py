@@ -16,13 +16,13 @@ from .._results.loosening import loosenings
 from .._results.own_units import allocated_variable
 from .._results.quantities import in_dbm, objective_quantity
 from .._results.stream_table import priced_constraints
-from .._results.summary import free_quantities, gap_text
+from .._results.summary import extreme, free_quantities, gap_text, is_superlative, is_uniform
 from .._text import in_words, probability_text
 from .comparison import Comparison
-from .curves import OPTIMISED, Curves
+from .curves import OPTIMISED, SnrCurves
 
 _MOST_NAMED = 8
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _OPTIMAL_FOR = {
     "approx": " on the approximate model",
     "bound": " for this upper bound",
@@ -41,7 +41,7 @@ def probability(log_value: float) -> str:
     if log_value >= math.log(0.0009995):  # what rounds to 0.001 or more
         return f"{math.exp(min(log_value, 700)):.3g}"
     text = probability_text(log_value, 3)
-    return re.sub(r"e(-)0?(\d+)$", lambda match: " × 10" + "".join(match.groups()).translate(_RAISED), text)
+    return re.sub(r"e(-)0?(\d+)$", lambda match: " × 10" + "".join(match.groups()).translate(_SUPERSCRIPTS), text)
 
 
 def headline(solution: Solution) -> dict[str, str]:
@@ -69,35 +69,47 @@ def _totals(solution: Solution) -> dict[str, str]:
     return totals
 
 
-def answer(solution: Solution, curves: Curves, comparison: Comparison) -> list[str]:
+def answer(solution: Solution, curves: SnrCurves, comparison: Comparison) -> list[str]:
     """What was found, what it gains, and how far it can be trusted."""
-    declaration, is_bound = declaration_of(solution), parts_of(solution.link).accuracy == "bound"
-    objective = objective_quantity(declaration)
-    outage = f"{'at most ' * is_bound}{probability(solution.log_outage)}"
-    if math.log(1e-7) < solution.log_outage < math.log(0.3) and not is_bound:
-        outage += f", about one block in {float(f'{math.exp(-solution.log_outage):.2g}'):,.0f}"
-    totals = [f"a {name} of {text}" for name, text in _totals(solution).items() if name != objective.name]
-    if declaration.recipe and declaration.recipe.name == UNIFORM:
-        sentences = [f"With {in_words(totals)}, spread evenly, the outage is {outage}."]
-    elif declaration.objective is declaration.outage:
-        sentences = [f"With {in_words(totals)}, the least outage is {outage}."]
-    else:
-        extreme = "least" if declaration.sense == "minimize" else "greatest"
-        if not allocated_variable(declaration) and (
-            objective.is_users or objective.name.startswith(("least", "worst"))
-        ):
-            extreme += " value of" + " the" * (not objective.is_users)
-        value = headline(solution).get(objective.name) or _objective_text(solution, solution.objective)
-        beside = f", with {in_words(totals)}" if totals else ""
-        sentences = [f"The {extreme} {objective.name} is {value}{beside}.", f"The outage is then {outage}."]
     model = _OPTIMAL_FOR.get("approx" if solution.model == "approx" else parts_of(solution.link).accuracy, "")
     trust = {
         Status.OPTIMAL: f"proven optimal{model}",
         Status.LOCALLY_OPTIMAL: "locally optimal, but not proven the best",
-    }
-    sentences += _streams(solution) + _against_uniform(solution, curves)
-    sentences.append(f"The allocation is {trust.get(solution.status, 'feasible, but not shown to be optimal')}.")
-    return sentences + ["A simulation agrees with the outage."] * comparison.confirms
+    }.get(solution.status, "feasible, but not shown to be optimal")
+    sentences = [_result(solution), *_streams(solution), *_against_uniform(solution, curves)]
+    sentences.append(f"The allocation is {trust}.")
+    if comparison.confirms:
+        sentences.append("A simulation agrees with the outage.")
+    return sentences
+
+
+def _result(solution: Solution) -> str:
+    declaration, outage = declaration_of(solution), _outage_in_words(solution)
+    objective = objective_quantity(declaration)
+    totals = [f"a {name} of {text}" for name, text in _totals(solution).items() if name != objective.name]
+    if is_uniform(declaration):
+        return f"With {in_words(totals)}, spread evenly, the outage is {outage}."
+    if declaration.objective is declaration.outage:
+        return f"With {in_words(totals)}, the least outage is {outage}."
+    name = objective.name
+    if not allocated_variable(declaration):
+        if objective.is_users:
+            name = f"value of {name}"
+        elif is_superlative(objective):
+            name = f"value of the {name}"
+    value = headline(solution).get(objective.name) or _objective_text(solution, solution.objective)
+    beside = f", with {in_words(totals)}" if totals else ""
+    return f"The {extreme(declaration)} {name} is {value}{beside}. The outage is then {outage}."
+
+
+def _outage_in_words(solution: Solution) -> str:
+    outage = probability(solution.log_outage)
+    if parts_of(solution.link).accuracy == "bound":
+        return f"at most {outage}"
+    if math.log(1e-7) < solution.log_outage < math.log(0.3):
+        blocks = float(f"{math.exp(-solution.log_outage):.2g}")
+        return f"{outage}, about one block in {blocks:,.0f}"
+    return outage
 
 
 def _streams(solution: Solution) -> list[str]:
@@ -116,12 +128,12 @@ def _streams(solution: Solution) -> list[str]:
     return sentences
 
 
-def _against_uniform(solution: Solution, curves: Curves) -> list[str]:
-    even = curves.own.get(UNIFORM)
-    if even is None or math.isnan(even.log_outage) or not solution.active.any():
+def _against_uniform(solution: Solution, curves: SnrCurves) -> list[str]:
+    uniform = curves.own.get(UNIFORM)
+    if uniform is None or math.isnan(uniform.log_outage) or not solution.active.any():
         return []
-    change = change_in_words(solution, even.objective, even.log_outage)
-    return [f"Giving every stream the same {in_words(free_quantities(solution))} {change}."]
+    change = change_in_words(solution, uniform.objective, uniform.log_outage)
+    return [f"Giving every stream the same {in_words(free_quantities(declaration_of(solution)))} {change}."]
 
 
 def costs(solution: Solution, solver: str) -> dict[str, str]:
@@ -136,7 +148,7 @@ def costs(solution: Solution, solver: str) -> dict[str, str]:
     return sentences | dict.fromkeys(slack, "Loosening it a little gains nothing.")
 
 
-def rivals(solution: Solution, curves: Curves) -> list[str]:
+def baselines(solution: Solution, curves: SnrCurves) -> list[str]:
     """The uniform allocation and the closed form, on the link itself."""
     declaration, sentences = declaration_of(solution), []
 
@@ -144,34 +156,40 @@ def rivals(solution: Solution, curves: Curves) -> list[str]:
         quantity = objective_quantity(declaration)
         if declaration.objective is declaration.outage:
             return f"an outage of {probability(log_outage)}"
-        return (
-            f"{'an objective' if quantity.is_users else 'a ' + quantity.name} of {_objective_text(solution, objective)}"
-        )
+        name = "an objective" if quantity.is_users else f"a {quantity.name}"
+        return f"{name} of {_objective_text(solution, objective)}"
 
-    if (even := curves.own.get(UNIFORM)) and not math.isnan(even.log_outage):
-        equal = in_words(f"{name}s" for name in free_quantities(solution))
-        sentences.append(f"On the link itself, equal {equal} give {reached(even.objective, even.log_outage)}.")
-    if (paper := curves.closed_form) is None:
+    if (uniform := curves.own.get(UNIFORM)) and not math.isnan(uniform.log_outage):
+        equal = in_words(f"{name}s" for name in free_quantities(declaration))
+        sentences.append(f"On the link itself, equal {equal} give {reached(uniform.objective, uniform.log_outage)}.")
+    if (closed_form := curves.closed_form) is None:
         return sentences
-    if paper.broken:
+    if closed_form.broken:
         broken = in_words(
-            "the rate table" if name not in declaration.constraints else f"“{name}”" for name in paper.broken
+            "the rate table" if name not in declaration.constraints else f"“{name}”" for name in closed_form.broken
         )
-        return [*sentences, f"The closed form, {paper.source}, does not apply here: its allocation violates {broken}."]
-    result = reached(paper.objective, paper.log_outage)
-    change = change_in_words(solution, paper.objective, paper.log_outage)
-    sentences.append(f"The closed form, {paper.source}, gives {result}. Using it {change}.")
-    return sentences + ["The link is outside the regime where that formula is claimed to hold."] * (not paper.in_regime)
+        return [
+            *sentences,
+            f"The closed form, {closed_form.source}, does not apply here: its allocation violates {broken}.",
+        ]
+    result = reached(closed_form.objective, closed_form.log_outage)
+    change = change_in_words(solution, closed_form.objective, closed_form.log_outage)
+    sentences.append(f"The closed form, {closed_form.source}, gives {result}. Using it {change}.")
+    if not closed_form.in_regime:
+        sentences.append("The link is outside the regime where that formula is claimed to hold.")
+    return sentences
 
 
-def curve_remarks(solution: Solution, curves: Curves) -> list[str]:
+def curve_remarks(solution: Solution, curves: SnrCurves) -> list[str]:
     declaration = declaration_of(solution)
     remarks = ["The optimum is found afresh at each point, while “this allocation” keeps the powers and rates above."]
     if UNIFORM in curves.own and declaration.objective is declaration.outage and declaration.rate_table is None:
         remarks.append("The uniform curve spreads the same totals evenly, whatever the constraints say.")
     if any(OPTIMISED not in point for point in curves.points):
         remarks.append("Where the optimum is missing, the problem has no solution or none was found.")
-    return remarks + list(filter(None, [_ON_THIS_LINK.get(parts_of(solution.link).accuracy)]))
+    if caveat := _ON_THIS_LINK.get(parts_of(solution.link).accuracy):
+        remarks.append(caveat)
+    return remarks
 
 
 def proof(solution: Solution) -> str:

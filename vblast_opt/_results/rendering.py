@@ -3,13 +3,12 @@
 import re
 import reprlib
 from collections.abc import Iterable
-from typing import Any
 
 from .. import _validation as validation
 from .._declaration.declaration import declaration_of
 from .._errors import InputError
 from .._link.parts import parts_of
-from .._notes import Note
+from .._notes import Status
 from .._tables import Sheet, Table
 from .._text import probability_text
 from . import summary
@@ -31,6 +30,12 @@ from .stream_table import (
 
 Columns = Iterable[str] | None
 _MOST_DIGITS = 15
+_OUTAGE_IS = {
+    "exact": "outage is",
+    "fit": "fitted outage is",
+    "bound": "outage is at most",
+    "sampled": "sampled outage is",
+}
 
 
 def as_text(solution: Result, columns: Columns = None) -> str:
@@ -61,15 +66,16 @@ def as_latex(
     if columns is None:
         names = [name for name in names if name not in SENSITIVITIES]
     tables = [stream_table(solution, names, digits)]
-    tables += [constraint_table(solution, digits)[0]] if MULTIPLIERS in names else []
-    troubles = [note for note in solution.notes if isinstance(note, Note) and note.is_trouble]
-    return Sheet([_caption(solution, digits) if caption is None else caption], tables, troubles).latex(label)
+    if MULTIPLIERS in names:
+        tables.append(constraint_table(solution, digits)[0])
+    heading = _caption(solution, digits) if caption is None else caption
+    return Sheet([heading], tables, summary.troubles(solution)).latex(label)
 
 
-def _sheet(solution: Result, columns: Any) -> Sheet:
+def _sheet(solution: Result, columns: Columns) -> Sheet:
     names = checked_columns(solution, columns)
-    tables, remarks = [Table((), summary.facts(solution), left=(0, 1)), stream_table(solution, names)], []
-    remarks += [" ".join(sentences)] if (sentences := legend(solution, names)) else []
+    tables = [Table((), summary.facts(solution), left=(0, 1)), stream_table(solution, names)]
+    remarks = [explanation] if (explanation := legend(solution, names)) else []
     if MULTIPLIERS in names:
         constraints, on_constraints = constraint_table(solution)
         tables.append(constraints)
@@ -84,18 +90,12 @@ def _sheet(solution: Result, columns: Any) -> Sheet:
 def _caption(solution: Result, digits: int) -> str:
     declaration, parts = declaration_of(solution), parts_of(solution.link)
     objective, aim = objective_quantity(declaration), declaration.title or summary.asked(solution)
-    kinds = {
-        "exact": "outage is",
-        "fit": "fitted outage is",
-        "bound": "outage is at most",
-        "sampled": "sampled outage is",
-    }
-    kind = kinds[parts.accuracy] if solution.model == "exact" else "approximate outage is"
+    kind = _OUTAGE_IS[parts.accuracy] if solution.model == "exact" else "approximate outage is"
     is_large = solution.outage >= 0.01
     outage = significant(solution.outage, digits) if is_large else probability_text(solution.log_outage, digits)
     found = f"The {kind} {outage}"
     if declaration.objective is not declaration.outage:
         name = "objective" if objective.is_users and not allocated_variable(declaration) else objective.name
         found += f", and the {name} is {objective.text(solution.objective, digits)}"
-    doubt = "" if solution.status == "optimal" else " The allocation is not proven optimal."
+    doubt = "" if solution.status == Status.OPTIMAL else " The allocation is not proven optimal."
     return f"{aim[0].upper()}{aim[1:].rstrip('.')}: {summary.setting(solution.link)}. {found}.{doubt}"

@@ -75,7 +75,7 @@ def stream_table(solution: Result, columns: Sequence[str], digits: int | None = 
 
 
 def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
-    units, number = parts_of(solution.link).units, _writer(digits, ".6g")
+    units, number = parts_of(solution.link).units, _formatter(digits, ".6g")
 
     def summed(values: Floats, write: Callable[[float], str]) -> list[str]:
         return [write(value) for value in (*values, values.sum())]
@@ -90,12 +90,13 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
         return f"{value:.{(digits or 4) - 1}e}" if value else "< 1e-308"
 
     def sensitivity(value: float) -> str:
-        return f"< {_NEGLIGIBLE:g}" if 0 < value < _NEGLIGIBLE else _writer(digits, ".3g")(value)
+        return f"< {_NEGLIGIBLE:g}" if 0 < value < _NEGLIGIBLE else _formatter(digits, ".3g")(value)
 
     columns = {"power": [("power", summed(solution.power, number))]}
     if units.has_budget:
         columns["power"] = [("power (dBm)", summed(solution.power, in_decibels))]
-        columns["power"] += [("power (W)", summed(solution.power, number))] if digits is None else []
+        if digits is None:
+            columns["power"].append(("power (W)", summed(solution.power, number)))
     unit_of = own_units(declaration_of(solution))
     for name in stream_variables(solution):
         heading = f"{_key(name)} ({unit_of[name]})" if name in unit_of else _key(name)
@@ -114,13 +115,14 @@ def _columns(solution: Result, digits: int | None) -> dict[str, list[Column]]:
     return columns
 
 
-def legend(solution: Result, columns: Sequence[str]) -> list[str]:
+def legend(solution: Result, columns: Sequence[str]) -> str:
     """What the columns' units and symbols mean."""
-    is_relative = "power" in columns and not parts_of(solution.link).units.has_budget
-    sentences = ["A power of 1 gives the link's SNR."] * is_relative
+    sentences = []
+    if "power" in columns and not parts_of(solution.link).units.has_budget:
+        sentences.append("A power of 1 gives the link's SNR.")
     if set(columns) & set(SENSITIVITIES):
         sentences.append("δ is the outage's change in % per 1 % change of that value.")
-    return sentences
+    return " ".join(sentences)
 
 
 def priced_constraints(solution: Result) -> list[str]:
@@ -136,12 +138,17 @@ def constraint_table(solution: Result, digits: int | None = None) -> tuple[Table
     for name in priced_constraints(solution):
         values, effects = np.asarray(solution.multipliers[name]), np.asarray(solution.effects[name])
         entries = [tuple(index) for index in np.argwhere((values != 0) | (effects != 0)).tolist()]
-        slack += [] if entries else [name]
-        binding += [(name + (str(list(at)) if at else ""), float(values[at]), float(effects[at])) for at in entries]
+        if not entries:
+            slack.append(name)
+        for index in entries:
+            binding.append((f"{name}{list(index)}" if index else name, float(values[index]), float(effects[index])))
+    # Rounded, so that rows which are equal but for rounding keep their order.
     binding.sort(key=lambda row: (-float(f"{abs(row[2]):.9g}"), -float(f"{abs(row[1]):.9g}")))
-    price, percentage = _writer(digits, ".6e"), _writer(digits, ".3g")
+    price, percentage = _formatter(digits, ".6e"), _formatter(digits, ".3g")
     rows = [(label, price(value), f"{percentage(effect)} %") for label, value, effect in binding]
-    remarks = [f"{len(rows) - _MOST_BINDING} more binding rows are in `multipliers`."] * (len(rows) > _MOST_BINDING)
+    remarks = []
+    if len(rows) > _MOST_BINDING:
+        remarks.append(f"{len(rows) - _MOST_BINDING} more binding rows are in `multipliers`.")
     if rows and parts_of(solution.link).units.has_budget:
         remarks.append("In the multipliers, powers are in W and rates in Mbit/s.")
     if slack and solution.mcs is None:
@@ -150,7 +157,7 @@ def constraint_table(solution: Result, digits: int | None = None) -> tuple[Table
     return Table(("binding constraint", label, "gain per 1 % looser"), rows[:_MOST_BINDING]), remarks
 
 
-def _writer(digits: int | None, otherwise: str) -> Callable[[float], str]:
+def _formatter(digits: int | None, otherwise: str) -> Callable[[float], str]:
     return lambda value: format(value, otherwise) if digits is None else significant(value, digits)
 
 

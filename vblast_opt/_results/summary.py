@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._declaration.declaration import declaration_of
+from .._declaration.declaration import Declaration, declaration_of
 from .._link.channels.channel import Stages
 from .._link.channels.measured import Measured
 from .._link.link import Link
-from .._link.parts import parts_of
+from .._link.parts import LinkParts, parts_of
 from .._text import in_words, probability_text
 from .own_units import own_units
 from .quantities import Measure, objective_quantity
@@ -17,7 +17,7 @@ from .result import Result
 from .stream_table import stream_variables
 
 _MOST_VALUES = 8
-_WORTH = {
+_KINDS_OF_OUTAGE = {
     "exact": "exact outage",
     "fit": "fitted outage",
     "bound": "upper bound on the outage",
@@ -27,10 +27,10 @@ _WORTH = {
 
 def heading(solution: Result) -> str:
     parts = parts_of(solution.link)
-    worth = _WORTH[parts.accuracy] if solution.model == "exact" else "approximate outage"
-    if worth == _WORTH["exact"] and not parts.has_independent_streams:
-        worth = "streams taken as independent"
-    return f"{setting(solution.link)}, {worth}"
+    kind = _KINDS_OF_OUTAGE[parts.accuracy] if solution.model == "exact" else "approximate outage"
+    if kind == _KINDS_OF_OUTAGE["exact"] and not parts.has_independent_streams:
+        kind = "streams taken as independent"
+    return f"{setting(solution.link)}, {kind}"
 
 
 def setting(link: Link) -> str:
@@ -42,11 +42,14 @@ def asked(solution: Result) -> str:
     """As in "least outage at a total rate of 8 nat/s/Hz"."""
     declaration, units = declaration_of(solution), parts_of(solution.link).units
     recipe, quantity = declaration.recipe, objective_quantity(declaration)
-    words = f"{'least' if declaration.sense == 'minimize' else 'greatest'} {quantity.name.removesuffix(' probability')}"
-    if quantity.is_users or quantity.name.startswith(("least", "worst")):
-        words = f"{declaration.sense.replace('z', 's')} {'' if quantity.is_users else 'the '}{quantity.name}"
-    if recipe and recipe.name == "uniform":
+    if is_uniform(declaration):
         words = "equal powers and rates"
+    elif quantity.is_users:
+        words = f"{verb(declaration)} {quantity.name}"
+    elif is_superlative(quantity):
+        words = f"{verb(declaration)} the {quantity.name}"
+    else:
+        words = f"{extreme(declaration)} {quantity.name.removesuffix(' probability')}"
     targets = []
     # A target that is a parameter is listed with the others.
     if recipe and isinstance(recipe.total_rate, float | int):
@@ -56,22 +59,44 @@ def asked(solution: Result) -> str:
     return f"{words} at {in_words(targets)}" if targets else words
 
 
-def free_quantities(solution: Result) -> list[str]:
-    return [name for name in ("power", "rate") if not getattr(declaration_of(solution), name).is_constant()]
+def verb(declaration: Declaration) -> str:
+    return "minimise" if declaration.sense == "minimize" else "maximise"
 
 
-def _chosen(solution: Result) -> str:
-    free = [f"{name}s" for name in free_quantities(solution)]
-    if table := declaration_of(solution).rate_table:
+def extreme(declaration: Declaration) -> str:
+    return "least" if declaration.sense == "minimize" else "greatest"
+
+
+def is_superlative(quantity: Measure) -> bool:
+    """Such a name cannot follow `extreme`, as in "greatest least rate"."""
+    return quantity.name.startswith(("least", "worst"))
+
+
+def free_quantities(declaration: Declaration) -> list[str]:
+    return [name for name in ("power", "rate") if not getattr(declaration, name).is_constant()]
+
+
+def is_uniform(declaration: Declaration) -> bool:
+    return declaration.recipe is not None and declaration.recipe.name == "uniform"
+
+
+def troubles(solution: Result) -> list[str]:
+    """The notes that are given as warnings too."""
+    return [note for note in solution.notes if note.is_trouble]
+
+
+def _chosen(declaration: Declaration) -> str:
+    free = [f"{name}s" for name in free_quantities(declaration)]
+    if table := declaration.rate_table:
         free[-1] += f" from 5G NR table {table.name[-1]}" if table.name else " from a list"
     return in_words(free) if free else "nothing"
 
 
-def _receiver(solution: Result) -> str:
-    receiver = parts_of(solution.link).receiver
-    kind = "MMSE" if receiver.mmse else "zero-forcing"
-    if isinstance(parts_of(solution.link).channel, Stages):
+def _receiver(parts: LinkParts) -> str:
+    if isinstance(parts.channel, Stages):
         return "successive cancellation, known channel"
+    receiver = parts.receiver
+    kind = "MMSE" if receiver.mmse else "zero-forcing"
     words = [f"{kind} with cancellation" if receiver.cancel else f"linear {kind}"]
     words.append("estimated channel" if receiver.is_estimated else "known channel")
     if receiver.interferers_db:
@@ -82,7 +107,7 @@ def _receiver(solution: Result) -> str:
 def _codes(solution: Result) -> str:
     code, curves = parts_of(solution.link).code, declaration_of(solution).curves
     if curves:
-        return "by their BLER curves" + f", gap to capacity {code.gap_db:g} dB" * bool(code.gap_db)
+        return "by their BLER curves"
     length = f"{code.codeword_length:,} symbols long" if code.codeword_length else "long codewords"
     return f"{length}, gap to capacity {code.gap_db:g} dB"
 
@@ -90,18 +115,16 @@ def _codes(solution: Result) -> str:
 def facts(solution: Result) -> list[tuple[str, str]]:
     link, declaration = solution.link, declaration_of(solution)
     parts, objective = parts_of(link), objective_quantity(declaration)
-    rows = [("asked", asked(solution)), ("chosen", _chosen(solution))]
-    rows += [("receiver", _receiver(solution)), ("codes", _codes(solution))]
+    rows = [("asked", asked(solution)), ("chosen", _chosen(declaration))]
+    rows += [("receiver", _receiver(parts)), ("codes", _codes(solution))]
     if link.bandwidth_hz is not None:
         budget = f"{link.power_dbm:g} dBm, path loss {_listed(link.path_loss_db)} dB, {link.bandwidth_hz / 1e6:g} MHz"
         rows.append(("budget", f"{budget}, noise figure {link.noise_figure_db or 0:g} dB"))
     elif any(parts.gains_db):
         rows.append(("path gains", f"{_listed(parts.gains_db)} dB"))
-    proof = (
-        f"proven optimality gap {gap_text(solution.gap)}"
-        if math.isfinite(solution.gap)
-        else "no bound on the optimality gap"
-    )
+    proof = "no bound on the optimality gap"
+    if math.isfinite(solution.gap):
+        proof = f"proven optimality gap {gap_text(solution.gap)}"
     rows.append(("status", f"{solution.status} ({proof})"))
     if declaration.objective is not declaration.outage and not declaration.is_throughput:
         value = f"{solution.objective:.6e}" if declaration.minimizes_outage else objective.text(solution.objective, 7)
@@ -143,4 +166,5 @@ def _with_unit(value: Any, unit: str) -> str:
 
 def _listed(value: Any) -> str:
     entries = np.ravel(value)
-    return ", ".join(f"{entry:.6g}" for entry in entries[:_MOST_VALUES]) + ", ..." * (len(entries) > _MOST_VALUES)
+    shown = ", ".join(f"{entry:.6g}" for entry in entries[:_MOST_VALUES])
+    return f"{shown}, ..." if len(entries) > _MOST_VALUES else shown

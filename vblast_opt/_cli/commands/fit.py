@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..._errors import InputError
-from ..._files.atomic import check_writable
 from ..._plots.pictures import check_picture_path
 from ..._tables import Sheet, Table
 from ..terminal import tell
@@ -37,10 +36,8 @@ def command(
     from ..._link.link import Link
     from ..._plots.fit_plot import plot_fit
 
-    if plot is not None:
-        check_picture_path(plot)
-        if check_writable(plot) == Path(os.path.realpath(channels)):
-            raise InputError(f"cannot write {plot}: this command reads that file")
+    if plot is not None and check_picture_path(plot) == Path(os.path.realpath(channels)):
+        raise InputError(f"cannot write {plot}: this command reads that file")
     samples = load_channels(channels, variable, axes)
     link = Link.from_channels(samples, 0, axes="...,rx,tx", normalize=normalize, tail=tail)
     assert isinstance(link.channel, Measured)
@@ -59,6 +56,6 @@ def _table(channel: "Measured") -> Table:
     rows = []
     for stream, fit in enumerate(channel.fits()):
         ratios = fit.probability_below(np.quantile(channel.gains()[:, stream], levels)) / levels
-        law = (str(stream), f"{fit.shape:.3f}", f"{fit.log_scale * 10 / math.log(10):.2f}")
-        rows.append([*law, *(f"{ratio:.2f}" for ratio in ratios)])
+        fitted = (str(stream), f"{fit.shape:.3f}", f"{fit.log_scale * 10 / math.log(10):.2f}")
+        rows.append([*fitted, *(f"{ratio:.2f}" for ratio in ratios)])
     return Table(["stream", "diversity order", "scale (dB)", *(f"ratio at {level:g}" for level in levels)], rows, ())

@@ -1,25 +1,23 @@
 """`vblast-opt report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..._errors import InputError
 from ..._files.atomic import write_text
-from ..flags import GapFlag, SeedFlag, SolverFlag, TimeLimitFlag, TrialsFlag, solve_options, takes_problem, trial_count
+from ..flags import GapFlag, SeedFlag, SolverFlag, TimeLimitFlag, TrialsFlag, solve_options, trial_count
 from ..help import OUTPUT
+from ..problem_flags import ProblemArgument, problem_of, takes_problem_flags
 from ..terminal import printable, tell
-
-if TYPE_CHECKING:
-    from ..._files.problem_file import ProblemFile
 
 _OUTPUT_HELP = "The page to write. The default is the problem file's name with .html, in the working folder."
 
 
-@takes_problem
+@takes_problem_flags
 def command(
-    source: "ProblemFile",
+    target: ProblemArgument,
     output: Annotated[
         Path | None, typer.Option("--out", "--output", "-o", metavar="FILE", help=_OUTPUT_HELP, rich_help_panel=OUTPUT)
     ] = None,
@@ -28,6 +26,7 @@ def command(
     solver: SolverFlag = "CLARABEL",
     gap: GapFlag = None,
     time_limit: TimeLimitFlag = None,
+    **flags: Any,
 ) -> None:
     """Solve a problem and write one self-contained HTML page.
 
@@ -37,6 +36,7 @@ def command(
     from ..._report.comparison import compare
     from ..._report.page import report_page
 
+    source = problem_of(target, flags)
     options = solve_options(solver, gap, time_limit)
     count = trial_count(trials)
     path = output or Path(f"{Path(source.origin or 'report').stem}.html")

@@ -2,21 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ..._reading import located
-from ..flags import (
-    TARGET_HELP,
-    GapFlag,
-    JsonFlag,
-    SolverFlag,
-    TimeLimitFlag,
-    option,
-    problem_of,
-    solve_options,
-    takes_problem_flags,
-)
+from ..flags import GapFlag, JsonFlag, SolverFlag, TimeLimitFlag, option, solve_options
 from ..help import PROBLEM
+from ..problem_flags import ProblemArgument, problem_of, takes_problem_flags
 
 if TYPE_CHECKING:
     from ..._files.problem_file import ProblemFile
@@ -27,7 +16,7 @@ _FORMAT_VERSION = 1
 
 @takes_problem_flags
 def command(
-    target: Annotated[str, typer.Argument(metavar="PROBLEM", help=TARGET_HELP)],
+    target: ProblemArgument,
     max_outage: Annotated[str, option("--max-outage", "P", "The outage to reach, as in 1e-5 or 10%.", PROBLEM)],
     as_json: JsonFlag = False,
     solver: SolverFlag = "CLARABEL",
@@ -63,7 +52,7 @@ def command(
         data |= {"link_snr_db": link.snr_db, "margin_db": margin, "max_path_loss_db": needed.path_loss_db}
         rows += [
             ("SNR of the budget", f"{link.snr_db:.2f} dB"),
-            ("margin", f"{margin:+.2f} dB" + " (the budget falls short)" * (margin < 0)),
+            ("margin", f"{margin:+.2f} dB" + (" (the budget falls short)" if margin < 0 else "")),
             ("greatest path loss", ", ".join(f"{loss:.2f}" for loss in np.atleast_1d(needed.path_loss_db)) + " dB"),
         ]
     if as_json:

@@ -7,20 +7,19 @@ import typer
 
 from ..._errors import InputError
 from ..flags import (
-    TARGET_HELP,
     GapFlag,
     JsonFlag,
     SeedFlag,
     SolverFlag,
     TimeLimitFlag,
     TrialsFlag,
+    flag_name,
     option,
-    problem_of,
     solve_options,
-    takes_problem_flags,
     trial_count,
 )
 from ..help import RECEIVER, SIMULATING
+from ..problem_flags import TARGET_HELP, problem_of, takes_problem_flags
 from ..terminal import tell
 
 if TYPE_CHECKING:
@@ -94,9 +93,10 @@ def command(
 
 
 def _refuse_changes(flags: dict[str, Any]) -> None:
-    for name in (name for name, value in flags.items() if value not in (None, [])):
-        flag = "set" if name == "settings" else name.replace("_", "-")
-        raise InputError(f"a saved solution is simulated as it stands, so --{flag} does not apply")
+    for name, value in flags.items():
+        if value not in (None, []):
+            flag = "--set" if name == "settings" else flag_name(name)
+            raise InputError(f"a saved solution is simulated as it stands, so {flag} does not apply")
 
 
 def _problem(target: str, flags: dict[str, Any], simulated: str | None) -> "ProblemFile":

@@ -1,7 +1,7 @@
 """`vblast-opt solve`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from ..._errors import InputError
 from ..._files.atomic import write_text
@@ -14,23 +14,20 @@ from ..flags import (
     TrialsFlag,
     option,
     solve_options,
-    takes_problem,
     trial_count,
 )
 from ..help import OUTPUT, SIMULATING
-from ..plot_flags import Plots, takes_plots
-
-if TYPE_CHECKING:
-    from ..._files.problem_file import ProblemFile
+from ..plot_flags import Plots, takes_solution_plots
+from ..problem_flags import ProblemArgument, problem_of, takes_problem_flags
 
 _COLUMNS_HELP = "The columns of the printed and the LaTeX table, as in power,rate,stream_outage."
 _SIMULATE_HELP = "Also simulate the answer, and show that outage beside the predicted one."
 
 
-@takes_problem
-@takes_plots
+@takes_problem_flags
+@takes_solution_plots
 def command(
-    source: "ProblemFile",
+    target: ProblemArgument,
     plots: Plots,
     as_json: JsonFlag = False,
     columns: Annotated[str | None, option("--columns", "NAMES", _COLUMNS_HELP, OUTPUT)] = None,
@@ -45,6 +42,7 @@ def command(
     solver: SolverFlag = "CLARABEL",
     gap: GapFlag = None,
     time_limit: TimeLimitFlag = None,
+    **flags: Any,
 ) -> None:
     """Solve a problem given by a file or by flags. Flags override the file.
 
@@ -60,18 +58,19 @@ def command(
     from ..._results.stream_table import checked_columns
     from ..._simulation.options import checked_options
 
+    source = problem_of(target, flags)
     options = solve_options(solver, gap, time_limit)
-    if not simulates and (trials or seed):
+    sampling = None
+    if simulates:
+        sampling = checked_options(source.link, trial_count(trials), seed, "auto", None, "fixed", "average", None)
+    elif trials or seed:
         raise InputError("--trials and --seed go with --simulate")
-    sampling = simulates and checked_options(
-        source.link, trial_count(trials), seed, "auto", None, "fixed", "average", None
-    )
-    chosen = None if columns is None else [name.strip().replace("-", "_") for name in columns.split(",")]
+    chosen = columns and columns.replace("-", "_")
     style: dict[str, Any] = {"caption": caption, "label": label, "digits": digits}
     style = {key: value for key, value in style.items() if value is not None}
     if style and not latex:
         raise InputError(f"--{next(iter(style))} goes with --latex")
-    if chosen or plots.wanted:
+    if chosen is not None or plots.wanted:
         declaration = declaration_of(source.declare_in_order(source.link, {}))
         checked_columns(declaration, chosen)
         plots.check_solution(declaration)

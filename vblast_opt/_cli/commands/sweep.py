@@ -9,8 +9,9 @@ import typer
 
 from ..._errors import InputError
 from .. import help as topics
-from ..flags import SolverFlag, TimeLimitFlag, option, solve_options, takes_problem_flags
+from ..flags import SolverFlag, TimeLimitFlag, option, solve_options
 from ..plot_flags import Plots, takes_plots
+from ..problem_flags import takes_problem_flags
 from ..terminal import printable, tell
 
 _TARGETS_HELP = "Problem files, or any of apa, ara, apra, uniform, min_power, max_rate, max_throughput and custom."

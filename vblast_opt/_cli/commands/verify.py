@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..._files.atomic import check_writable
+from ..._errors import InputError
+from ..._plots.pictures import check_picture_path
 from ..terminal import printable
 
 
@@ -29,20 +30,18 @@ def command(
     from ..._crosscheck.graph import build_graph, in_dependency_order
     from ..._crosscheck.report import verification_text
     from ..._crosscheck.verify import needed_for, verify
-    from ..._errors import InputError
     from ..._files.solution_data import json_text
-    from ..._plots.pictures import check_picture_path
 
     if list_only:
         if as_json or details or plot:
             raise InputError("--list runs nothing, so it cannot go with --json, --details or --plot")
         graph = needed_for(build_graph(), tuple(nodes or ()))
+        width = max(map(len, graph))
         for name in in_dependency_order(graph):
-            print(f"{name:{max(map(len, graph))}}  {graph.nodes[name]['kind']:11}  {graph.nodes[name]['title']}")
+            print(f"{name:{width}}  {graph.nodes[name]['kind']:11}  {graph.nodes[name]['title']}")
         return
     if plot is not None:
         check_picture_path(plot)
-        check_writable(plot)
     verification = verify(*nodes or ())
     print(json_text(verification.to_dict()) if as_json else printable(verification_text(verification, details)))
     if plot is not None:

@@ -26,7 +26,7 @@ from ..._sweep.subject import STANDARD_ARGUMENTS, Subject
 from ..._sweep.switch_points import with_switch_points
 from ..._text import printable_line
 from ..._version import __version__
-from ..flags import problem_of
+from ..problem_flags import problem_of
 from .axes import TypedAxes
 
 _ATTRIBUTES_OF_EACH = ("link", "arguments", "outages", "problem_file", "title")

@@ -52,7 +52,7 @@ class Scope:
         sides = [self.expression(side) for side in node.args]
         built = {}
         for place, (label, sign) in enumerate(zip(constraint_names(name, node), node.value, strict=True)):
-            self._spend(math.prod(_common_shape(sides[place : place + 2])))
+            self._count_entries(math.prod(_common_shape(sides[place : place + 2])))
             built[label] = _COMPARE[sign](*sides[place : place + 2])
         return built
 
@@ -89,7 +89,7 @@ class Scope:
         if name == "diag" and args[0].ndim < 2:
             _check_shape((args[0].size,) * 2)
         if len(args) > 1 and name in ("max", "min", "maximum", "minimum", "kl_div", "rel_entr"):
-            self._spend(len(args) * math.prod(_common_shape(args)))
+            self._count_entries(len(args) * math.prod(_common_shape(args)))
         return self._built(node, lambda *values: function.build(*values, **options), args)
 
     def _index(self, node: Node) -> Any:
@@ -107,9 +107,9 @@ class Scope:
                 )
             keys.append(picked)
         if len(keys) == 2 and isinstance(keys[0], list):
-            self._spend(len(keys[0]) * shape[1])
+            self._count_entries(len(keys[0]) * shape[1])
         if len(keys) == 2 and isinstance(keys[1], list):
-            self._spend(len(keys[1]) * shape[0])
+            self._count_entries(len(keys[1]) * shape[0])
         return self._built(node, lambda value: _picked(value, keys), [indexed])
 
     def _key(self, key: Node) -> tuple[Any, list[int]]:
@@ -120,10 +120,11 @@ class Scope:
         start, stop, step = (None if p.op == "blank" else whole("an index", self.value(p)) for p in key.args)
         if any(isinstance(part, list) for part in (start, stop, step)) or step == 0:
             raise InputError(f"the range {excerpt(str(key))} needs single numbers, and a step other than 0")
-        return slice(start, stop, step), [start or 0, stop - 1 if stop and stop > 0 else stop or 0]
+        last = stop - 1 if stop and stop > 0 else stop
+        return slice(start, stop, step), [start or 0, last or 0]
 
     def _built(self, node: Node, operation: Callable[..., Any], args: list[Any]) -> Any:
-        self._spend(sum(arg.size for arg in args))
+        self._count_entries(sum(arg.size for arg in args))
         try:
             with np.errstate(all="ignore"):
                 result = operation(*args)
@@ -137,10 +138,10 @@ class Scope:
             _check_shape(result.shape)
         except InputError as error:
             raise InputError(f"in {excerpt(str(node))}: {error}") from None
-        self._spend(result.size)
+        self._count_entries(result.size)
         return result
 
-    def _spend(self, entries: int) -> None:
+    def _count_entries(self, entries: int) -> None:
         self._entries += entries
         if self._entries > MAX_TOTAL_ENTRIES:
             raise InputError(f"the expressions together build more than {MAX_TOTAL_ENTRIES} entries")
@@ -149,7 +150,8 @@ class Scope:
 def constraint_names(name: str, node: Node) -> tuple[str, ...]:
     if len(node.value) == 1:
         return (name,)
-    return (f"{name}_lower", f"{name}_upper")[:: 1 if node.value[0] == "<=" else -1]
+    lower, upper = f"{name}_lower", f"{name}_upper"
+    return (lower, upper) if node.value[0] == "<=" else (upper, lower)
 
 
 def _is_undefined(result: Any, args: list[Any]) -> bool:

@@ -18,7 +18,10 @@ from .units import BIT, BUDGET_ADVICE, EVERY_ENTRY, MEGABIT, MEGAHERTZ, NAT, QUA
 
 # A bare number beyond these was likelier meant in dBm or mW, or in bit/s or kbit/s.
 _MOST_BUDGETS, _MOST_BITS_PER_HERTZ = 10, 1000
-_KEEPING_THE_UNIT = ("sum", "mean", "max", "min", "maximum", "minimum", "abs", "hstack", "cumsum", "sum_largest")
+_KEEPING_THE_UNIT = (
+    *("+", "-", "list", "index"),
+    *("sum", "mean", "max", "min", "maximum", "minimum", "abs", "hstack", "cumsum", "sum_largest"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,37 +35,43 @@ class Dimensions:
         """The link's. It is Mbit/s on a link with a budget."""
         return parts_of(self.link).units.rate_unit
 
-    def check(self, node: Node, like: str | None = None) -> None:
-        """`like` is "power", "rate" or "outage", if the expression must be one."""
-        units = [(part, unit) for part in node.walk() if (unit := self._written(part))]
-        for part, unit in units:
-            self._check_link(excerpt(str(part)), unit, any(other.base == MEGAHERTZ for _, other in units))
-        for part in node.walk() if units else ():
-            if part.op in ("+", "compare", "list"):
-                self._check_alike(part.args)
-            if part.op == "+" and any((unit := self._of(term)) and unit.is_decibel for term in part.args):
-                for term in filter(self._is_bare, part.args):
-                    raise InputError(
-                        f"in {excerpt(str(part))}: {excerpt(str(term))} could be in watts or in decibels; give it a"
-                        " unit such as mW, or add decibels as in dbm(23 - 3)"
-                    )
-            if part.op == "list" and any(arg.op == "unit" for arg in part.args):
-                for entry in (arg for arg in part.args if self._is_bare(arg)):
-                    raise InputError(f"in {excerpt(str(part))}: {entry} has no unit. {EVERY_ENTRY}")
-            if part.op == "call" and part.value.lower() in ("dbm", "from_db") and self._of(part.args[0]):
-                raise InputError(f"in {excerpt(str(part))}: the argument already has a unit, so leave out {part.value}")
-        if like == "outage" and self._of(node):
+    def check(self, node: Node, quantity: str | None = None) -> None:
+        """`quantity` is "power", "rate" or "outage", if the expression must be one."""
+        written = [(part, unit) for part in node.walk() if (unit := self._written(part))]
+        has_bandwidth = any(unit.base == MEGAHERTZ for _, unit in written)
+        for part, unit in written:
+            self._check_link(excerpt(str(part)), unit, has_bandwidth)
+        if written:
+            for part in node.walk():
+                self._check_operation(part)
+        if quantity == "outage" and self._unit_of(node):
             raise InputError(f"must be a probability, but {excerpt(str(node))} has a unit")
-        if like:
-            self._check_alike((Node("name", value=like), node))
-        if like or node.op == "compare":
-            self._doubt_bare_numbers((Node("name", value=like), node) if like else node.args)
+        if quantity:
+            sides = (Node("name", value=quantity), node)
+            self._check_alike(sides)
+            self._warn_of_bare_numbers(sides)
+        elif node.op == "compare":
+            self._warn_of_bare_numbers(node.args)
 
-    def _doubt_bare_numbers(self, sides: tuple[Node, ...]) -> None:
+    def _check_operation(self, node: Node) -> None:
+        if node.op in ("+", "compare", "list"):
+            self._check_alike(node.args)
+        bare = next(filter(self._is_bare, node.args), None)
+        if bare and node.op == "+" and any((unit := self._unit_of(term)) and unit.is_decibel for term in node.args):
+            raise InputError(
+                f"in {excerpt(str(node))}: {excerpt(str(bare))} could be in watts or in decibels; give it a"
+                " unit such as mW, or add decibels as in dbm(23 - 3)"
+            )
+        if bare and node.op == "list" and any(entry.op == "unit" for entry in node.args):
+            raise InputError(f"in {excerpt(str(node))}: {bare} has no unit. {EVERY_ENTRY}")
+        if node.op == "call" and node.value.lower() in ("dbm", "from_db") and self._unit_of(node.args[0]):
+            raise InputError(f"in {excerpt(str(node))}: the argument already has a unit, so leave out {node.value}")
+
+    def _warn_of_bare_numbers(self, sides: tuple[Node, ...]) -> None:
         """Warn of `power <= 21` on a budget of 23 dBm, which would bind nothing and raise no error."""
         if self.link.power_dbm is None or self.link.bandwidth_hz is None:
             return
-        bases = {unit.base for side in sides if (unit := self._of(side, built_in=True))}
+        bases = {unit.base for side in sides if (unit := self._unit_of(side, built_in=True))}
         entries = (entry for side in sides for entry in (side.args if side.op == "list" else (side,)))
         largest = max((entry.value for entry in entries if entry.op == "number" and entry.value < math.inf), default=0)
         if bases == {WATT} and largest > _MOST_BUDGETS * dbm(self.link.power_dbm):
@@ -86,8 +95,8 @@ class Dimensions:
             raise InputError(f"{typed} is in {unit.name}, but a link with a budget counts rates in Mbit/s: {example}")
 
     def _check_alike(self, nodes: tuple[Node, ...]) -> None:
-        bases = {unit.base: excerpt(str(node)) for node in nodes if (unit := self._of(node, built_in=True))}
-        if len(bases) > 1 and any(map(self._of, nodes)):
+        bases = {unit.base: excerpt(str(node)) for node in nodes if (unit := self._unit_of(node, built_in=True))}
+        if len(bases) > 1 and any(map(self._unit_of, nodes)):
             raise InputError(", but ".join(f"{text} is {QUANTITIES[base]}" for base, text in list(bases.items())[:2]))
 
     def _written(self, node: Node) -> Unit | None:
@@ -98,23 +107,21 @@ class Dimensions:
             return UNITS["dBm"]
         return UNITS[node.value] if node.op == "unit" else None
 
-    def _of(self, node: Node, built_in: bool = False) -> Unit | None:
+    def _unit_of(self, node: Node, built_in: bool = False) -> Unit | None:
         """The unit that the expression is known to have."""
         if unit := self._written(node):
             return unit
         if node.op == "name" and built_in and node.value not in self.declared:
             own = {"rate": self.rate_unit, "power": WATT if self.rate_unit == MEGABIT else ""}
             return UNITS.get(own.get(node.value.lower(), ""))
-        units = [unit for arg in node.args if (unit := self._of(arg, built_in))]
+        units = [unit for arg in node.args if (unit := self._unit_of(arg, built_in))]
         bases = [unit.base for unit in units]
         if node.op == "*" and set(bases) == {BIT, MEGAHERTZ}:
             return UNITS[MEGABIT]
         if node.op == "/" and bases == [MEGABIT, MEGAHERTZ]:
             return UNITS[BIT]
-        keeps = node.op in ("+", "-", "list", "index") or (
-            node.op == "call" and node.value.lower() in _KEEPING_THE_UNIT
-        )
-        return units[0] if keeps and units else None
+        operation = node.value.lower() if node.op == "call" else node.op
+        return units[0] if units and operation in _KEEPING_THE_UNIT else None
 
     def _is_bare(self, node: Node) -> bool:
         if node.op in ("-", "list", "index"):

@@ -20,7 +20,7 @@ _PLAIN = {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # fu
 for _typed, _plain in {"−–—‐‑": "-", "×·⋅∗": "*", "÷∕": "/", "≤⩽≦": "<=", "≥⩾≧": ">=", "≠": "!=", "∞": "inf"}.items():
     _PLAIN |= dict.fromkeys(_typed, _plain)
 _PLAIN_SIGNS = str.maketrans(_PLAIN | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", ""))
-_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+"
+_SUPERSCRIPTS, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+"
 
 
 class Token(NamedTuple):
@@ -33,8 +33,10 @@ class Token(NamedTuple):
 
 def plain_signs(text: str) -> str:
     """The text with ASCII for typographic signs: ≤, the Unicode minus, 10⁻³ and so on."""
-    lowered = str.maketrans(_RAISED, _LOWERED)
-    return re.sub(f"[{_RAISED}]+", lambda run: f"^({run[0].translate(lowered)})", text.translate(_PLAIN_SIGNS)).strip()
+    lowered = str.maketrans(_SUPERSCRIPTS, _LOWERED)
+    return re.sub(
+        f"[{_SUPERSCRIPTS}]+", lambda run: f"^({run[0].translate(lowered)})", text.translate(_PLAIN_SIGNS)
+    ).strip()
 
 
 def number_value(text: str) -> float:

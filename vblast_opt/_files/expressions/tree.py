@@ -9,8 +9,8 @@ from ..._errors import InputError
 
 MAX_DEPTH = 50
 COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(6)
-_BINDING = {"compare": COMPARISON, "+": SUM, "*": PRODUCT, "/": PRODUCT, "@": PRODUCT, "unit": PRODUCT}
-_BINDING |= {"-": SIGN, "^": POWER}
+_PRECEDENCE = {"compare": COMPARISON, "+": SUM, "*": PRODUCT, "/": PRODUCT, "@": PRODUCT, "unit": PRODUCT}
+_PRECEDENCE |= {"-": SIGN, "^": POWER}
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class Node:
         check_depth(self.depth)
 
     @property
-    def binding(self) -> int:
+    def precedence(self) -> int:
         """How tightly this node holds together: it needs brackets where a tighter one is expected."""
-        return _BINDING.get(self.op, ATOM)
+        return _PRECEDENCE.get(self.op, ATOM)
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -58,16 +58,16 @@ class Node:
             case "unit":
                 return f"{args[0]} {self.value}"
             case "+":
-                return _held(args[0], PRODUCT) + "".join(
-                    f" - {_held(term.args[0], PRODUCT)}" if term.op == "-" else f" + {_held(term, PRODUCT)}"
+                return _bracketed(args[0], PRODUCT) + "".join(
+                    f" - {_bracketed(term.args[0], PRODUCT)}" if term.op == "-" else f" + {_bracketed(term, PRODUCT)}"
                     for term in args[1:]
                 )
             case "-":
-                return f"-{_held(args[0], POWER)}"
+                return f"-{_bracketed(args[0], POWER)}"
             case "*" | "/" | "@":
-                return f"{_held(args[0], PRODUCT)} {self.op} {_held(args[1], SIGN)}"
+                return f"{_bracketed(args[0], PRODUCT)} {self.op} {_bracketed(args[1], SIGN)}"
             case "^":
-                return f"{_held(args[0], ATOM)}^{_held(args[1], SIGN)}"
+                return f"{_bracketed(args[0], ATOM)}^{_bracketed(args[1], SIGN)}"
             case "list":
                 return f"[{_listed(args)}]"
             case "call":
@@ -75,7 +75,7 @@ class Node:
             case "axis":
                 return f"axis={args[0]}"
             case "index":
-                return f"{_held(args[0], ATOM)}[{_listed(args[1:])}]"
+                return f"{_bracketed(args[0], ATOM)}[{_listed(args[1:])}]"
             case "slice":
                 return ":".join(map(str, args[:2] if args[2].op == "blank" else args))
             case "compare":
@@ -102,8 +102,8 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
 
 
-def _held(node: Node, binding: int) -> str:
-    return str(node) if node.binding >= binding else f"({node})"
+def _bracketed(node: Node, precedence: int) -> str:
+    return str(node) if node.precedence >= precedence else f"({node})"
 
 
 def _listed(nodes: tuple[Node, ...]) -> str:

@@ -17,11 +17,11 @@ _LONGEST_INLINE = 32
 
 
 class Writer:
-    """Writes expressions as trees. `name_of` names a variable or a parameter, `hoist` a long constant."""
+    """Writes expressions as trees. `name_of` names a variable or a parameter, `name_constant` a long constant."""
 
-    def __init__(self, name_of: Callable[[cp.Expression], str | None], hoist: Callable[[Any], str]) -> None:
+    def __init__(self, name_of: Callable[[cp.Expression], str | None], name_constant: Callable[[Any], str]) -> None:
         self._name_of = name_of
-        self._hoist = hoist
+        self._name_constant = name_constant
         self._atoms = 0
         self._depth = 0
 
@@ -57,7 +57,7 @@ class Writer:
         if np.isnan(array).any():
             raise InputError("a problem file cannot state NaN")
         if array.size > _LONGEST_INLINE:
-            return Node("name", value=self._hoist(array.tolist()))
+            return Node("name", value=self._name_constant(array.tolist()))
         return Node("list", tuple(map(self._constant, array))) if array.ndim else number(float(array))
 
     def _atom(self, atom: cp.Expression) -> Node:

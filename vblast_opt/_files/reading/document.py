@@ -1,7 +1,7 @@
 """From the tables of a file, as they were typed, to a checked `Statement`."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..._errors import InputError
@@ -11,7 +11,17 @@ from ..expressions.units import BIT, NAT, Unit, unit_spelled
 from . import values
 from .link_table import LINK_KEYS, read_link_table
 from .section import checked_table, plain_key, plain_keys
-from .statement import KEYS, NAMED_TABLES, TERMS, VERSION, ParameterEntry, Statement, VariableEntry
+from .statement import (
+    KEYS,
+    NAMED_TABLES,
+    SYMBOL_TABLES,
+    TERMS,
+    VALUE_TABLES,
+    VERSION,
+    ParameterEntry,
+    Statement,
+    VariableEntry,
+)
 
 MAX_CHARACTERS = 100_000
 MAX_NAMED = 4096
@@ -58,33 +68,32 @@ def tidied(document: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_statement(top: Mapping[str, Any], has_link: bool = True) -> Statement:
     """Check a tidied document."""
-    readers: dict[str, Callable[[Any, str], Any]] = {"parameters": _parameter, "variables": _variable}
-    tables = {t: {name: read(v, f"{t}.{excerpt(name)}") for name, v in top[t].items()} for t, read in readers.items()}
+    parameters = {name: _parameter(entry, f"parameters.{excerpt(name)}") for name, entry in top["parameters"].items()}
+    variables = {name: _variable(entry, f"variables.{excerpt(name)}") for name, entry in top["variables"].items()}
     _check_names(top)
     link = read_link_table(top["link"]) if has_link else None
-    statement = Statement.of({**top, **tables, "link": link})
-    units = {
-        name: values.amount(value_of(entry)).unit for table in NAMED_TABLES[:2] for name, entry in top[table].items()
-    }
+    statement = Statement.of({**top, "parameters": parameters, "variables": variables, "link": link})
+    units = {name: values.amount(_value_of(entry)).unit for table in VALUE_TABLES for name, entry in top[table].items()}
     return statement.model_copy(update={"units": {name: unit for name, unit in units.items() if unit}})
 
 
-def value_of(entry: Any) -> Any:
+def _value_of(entry: Any) -> Any:
     """The value of a constant or a parameter as it was typed, with a label or without."""
-    is_table = isinstance(entry, Mapping)
-    return next((value for key, value in entry.items() if plain_key(key) == "value"), None) if is_table else entry
+    if not isinstance(entry, Mapping):
+        return entry
+    return next((value for key, value in entry.items() if plain_key(key) == "value"), None)
 
 
 def unit_of_rates(top: Mapping[str, Any]) -> str | None:
     """The unit that the rates of a tidied document name, as in "8 bit/s/Hz", if any does."""
-    namers: dict[str, str] = {}
-    named = {f"{table}.{name}": value_of(value) for table in NAMED_TABLES[:2] for name, value in top[table].items()}
+    key_by_unit: dict[str, str] = {}
+    named = {f"{table}.{name}": _value_of(value) for table in VALUE_TABLES for name, value in top[table].items()}
     for key, value in (_expressions(top) | named).items():
         with located(excerpt(key)):
-            namers |= {unit.name[:3]: excerpt(key) for unit in _units_in(value) if unit.name in (BIT, NAT)}
-    if len(namers) > 1:
-        raise InputError(f"the units disagree: {namers['bit']} is in bits, and {namers['nat']} is in nats")
-    return next(iter(namers), None)
+            key_by_unit |= {unit.name[:3]: excerpt(key) for unit in _units_in(value) if unit.name in (BIT, NAT)}
+    if len(key_by_unit) > 1:
+        raise InputError("the units disagree: {bit} is in bits, and {nat} is in nats".format_map(key_by_unit))
+    return next(iter(key_by_unit), None)
 
 
 def _units_in(value: Any) -> Iterator[Unit]:
@@ -132,12 +141,12 @@ def is_free_name(name: str) -> bool:
 
 
 def _check_names(top: Mapping[str, Any]) -> None:
-    homes: dict[str, str] = {}
-    for table in NAMED_TABLES[:3]:
+    table_of: dict[str, str] = {}
+    for table in SYMBOL_TABLES:
         for name in top[table]:
             if not is_free_name(name):
                 check_place(name, table)
                 rule = "a name is a letter followed by letters, digits and _, and is not one of the built-in names"
                 raise InputError(f"{table}.{excerpt(name)}: {rule}")
-            if homes.setdefault(name, table) != table:
-                raise InputError(f"{name} is declared in both [{homes[name]}] and [{table}]")
+            if table_of.setdefault(name, table) != table:
+                raise InputError(f"{name} is declared in both [{table_of[name]}] and [{table}]")

@@ -63,8 +63,8 @@ def _receiver(value: Any) -> str:
 Whole = Annotated[int | None, read_by(values.whole)]
 Number = Annotated[float | None, read_by(values.number)]
 Numbers = Annotated[Any, read_by(values.numbers)]
-Decibel = Annotated[float | None, read_by(values.decibels)]
-Decibels = Annotated[Any, read_by(lambda value: values.numbers(values.without_db(value)))]
+Decibels = Annotated[float | None, read_by(values.decibels)]
+DecibelList = Annotated[Any, read_by(lambda value: values.numbers(values.without_db(value)))]
 Switch = Annotated[bool | None, read_by(values.switch)]
 Correlation = Annotated[Any, read_by(values.correlation)]
 
@@ -78,17 +78,17 @@ class LinkTable(Section):
     rx: Whole = None
     snr_db: Annotated[float | None, read_by(_snr_db)] = None
     power_dbm: Annotated[float | None, read_by(values.power_dbm)] = None
-    path_loss_db: Decibels = None
+    path_loss_db: DecibelList = None
     bandwidth_hz: Annotated[float | None, read_by(_bandwidth_hz)] = None
-    noise_figure_db: Decibel = None
-    gap_db: Decibel = None
+    noise_figure_db: Decibels = None
+    gap_db: Decibels = None
     codeword_length: Whole = None
     unit: Annotated[str | None, read_by(values.unit)] = None
-    gains_db: Decibels = None
+    gains_db: DecibelList = None
     order: Annotated[Any, read_by(_order)] = None
     receiver: Annotated[str | None, read_by(_receiver)] = None
     cancel: Switch = None
-    interferers_db: Decibels = None
+    interferers_db: DecibelList = None
     csi_error: Annotated[float | None, read_by(_ratio)] = None
     pilots: Number = None
 
@@ -99,8 +99,8 @@ class LinkTable(Section):
             raise InputError("snr_db is missing; give it, or a budget: power_dbm, path_loss_db and bandwidth_hz")
         if self.snr_db is not None and budget:
             raise InputError(f"give snr_db or a budget, not both: {budget[0]} is part of a budget, which sets the SNR")
-        for key in ("power_dbm", "path_loss_db", "bandwidth_hz") if budget else ():
-            if key not in budget:
+        for key in ("power_dbm", "path_loss_db", "bandwidth_hz"):
+            if budget and key not in budget:
                 raise InputError(f"{key} is missing: a budget needs power_dbm, path_loss_db and bandwidth_hz")
         if self.unit == MEGABIT and not budget:
             raise InputError(f"unit = {MEGABIT} {BUDGET_ADVICE}")
@@ -111,17 +111,18 @@ class LinkTable(Section):
     def build(self, folder: Path) -> Link:
         """The link. A channel file is looked for from `folder`."""
         keywords = self.given()
-        for key, passed_over in {"order": BEST, "unit": MEGABIT}.items():
-            if keywords.get(key) == passed_over:
-                del keywords[key]
+        if self.order == BEST:  # searched for once there is a problem
+            del keywords["order"]
+        if self.unit == MEGABIT:  # a budget implies it
+            del keywords["unit"]
         size = {key: keywords.pop(key) for key in ("tx", "rx") if key in keywords}
         link = self._link(folder, keywords)
         for key, stated in size.items():
             if stated != (found := getattr(link, key)):
                 raise InputError(f"{key} = {stated} disagrees with {self.given_by}, which gives {key} = {found}")
-        for key in ("fit_outage", "draws") if parts_of(link).accuracy == "exact" else ():
-            if key in keywords:
-                warn(f"{key} has no effect on this link, whose outage is exact")
+        for setting in ("fit_outage", "draws"):
+            if setting in keywords and parts_of(link).accuracy == "exact":
+                warn(f"{setting} has no effect on this link, whose outage is exact")
         return link
 
     @abstractmethod
@@ -161,7 +162,7 @@ class _OfdmTable(_DrawnTable):
     given_by = "subcarriers"
 
     subcarriers: Annotated[int, read_by(values.whole)]
-    profile_db: Decibels
+    profile_db: DecibelList
 
     def _link(self, folder: Path, keywords: dict[str, Any]) -> Link:
         return Link.ofdm(self.tx, self.rx, **keywords)
@@ -192,7 +193,7 @@ class _EqualizerTable(LinkTable):
     given_by = "profile or profile_db"
 
     profile: Numbers = None
-    profile_db: Decibels = None
+    profile_db: DecibelList = None
     block: Annotated[int, read_by(values.whole)]
 
     def _link(self, folder: Path, keywords: dict[str, Any]) -> Link:
@@ -242,8 +243,8 @@ def read_link_table(entries: Mapping[str, Any]) -> LinkTable:
         error = min(refusal.errors(), key=lambda error: error["type"] != "extra_forbidden")
     tag, *place = error["loc"]
     if error["type"] == "extra_forbidden":
-        takers = " or ".join(kind.given_by for kind in _KINDS.values() if place[0] in kind.model_fields)
-        hint = "" if takers == place[0] else f"; it goes with {takers}"
+        kinds = " or ".join(kind.given_by for kind in _KINDS.values() if place[0] in kind.model_fields)
+        hint = "" if kinds == place[0] else f"; it goes with {kinds}"
         raise InputError(f"link: {place[0]} does not apply to a link given by {_KINDS[str(tag)].given_by}{hint}")
     if error["type"] == "missing" and place == ["block"]:
         raise InputError("link: give block for an equaliser, or tx, rx and subcarriers for OFDM")

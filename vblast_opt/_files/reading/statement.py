@@ -36,7 +36,10 @@ _INSTEAD = {
     "power": " The power to share out is total_power, or a budget's power_dbm.",
     "rate": " The rate to share out is total_rate.",
 }
-NAMED_TABLES = ("constants", "parameters", "variables", "constraints")
+VALUE_TABLES = ("constants", "parameters")
+SYMBOL_TABLES = (*VALUE_TABLES, "variables")
+NAMED_TABLES = (*SYMBOL_TABLES, "constraints")
+"""The tables whose keys the user chooses. Expressions can name the symbols."""
 TERMS = ("power", "rate", "outage", "stream_outage", "log_success")
 """The members of a `Problem` that expressions can name."""
 
@@ -51,11 +54,8 @@ def _size(value: Any) -> Any:
 
 
 def _rate_table(value: Any) -> str | Node:
-    return (
-        value
-        if isinstance(value, str) and re.match(r"(?i)\s*(5g|[a-z][\w\s-]*+$)", value)
-        else values.expression(value)
-    )
+    is_name = isinstance(value, str) and re.match(r"(?i)\s*(5g|[a-z][\w\s-]*+$)", value)
+    return value if is_name else values.expression(value)
 
 
 _Numbers = Annotated[Any, read_by(lambda value: values.amount(value).numbers)]
@@ -69,7 +69,9 @@ class VariableEntry(Section):
     label: Annotated[str | None, read_by(values.text)] = None
 
     def shape(self, streams: int) -> tuple[int, ...]:
-        sizes = self.size if isinstance(self.size, list) else [self.size] if self.size else []
+        if not self.size:
+            return ()
+        sizes = self.size if isinstance(self.size, list) else [self.size]
         return tuple(streams if size == "tx" else size for size in sizes)
 
 
@@ -109,11 +111,11 @@ class Statement(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        stray = {key for keys in RECIPE_KEYS.values() for key in keys} - set(RECIPE_KEYS[self.problem])
-        for key in sorted(stray & self.given().keys()):
-            takers = ", ".join(name or _CUSTOM for name, keys in RECIPE_KEYS.items() if key in keys)
+        foreign = {key for keys in RECIPE_KEYS.values() for key in keys} - set(RECIPE_KEYS[self.problem])
+        if key := min(foreign & self.given().keys(), default=None):
+            problems = ", ".join(name or _CUSTOM for name, keys in RECIPE_KEYS.items() if key in keys)
             hint = _INSTEAD.get(key, "")
-            raise InputError(f"{key} does not apply to {self.problem or _CUSTOM}, only to: {takers}.{hint}")
+            raise InputError(f"{key} does not apply to {self.problem or _CUSTOM}, only to: {problems}.{hint}")
         if self.minimize and self.maximize:
             raise InputError("give minimize or maximize, not both")
         if not (self.problem or self.minimize or self.maximize):
@@ -131,7 +133,7 @@ class Statement(Section):
 
     def unused(self) -> list[str]:
         """The keys of the constants, parameters and variables that no expression mentions."""
-        keys = {name: f"{table}.{name}" for table in NAMED_TABLES[:3] for name in getattr(self, table)}
+        keys = {name: f"{table}.{name}" for table in SYMBOL_TABLES for name in getattr(self, table)}
         typed = {node.value for node in self.nodes() if node.op == "name"}
         in_another_case = {name.lower() for name in typed - keys.keys()}
         return [key for name, key in keys.items() if name not in typed and name.lower() not in in_another_case]

@@ -19,6 +19,7 @@ from ..expressions.tree import Node
 from ..expressions.units import BIT, EVERY_ENTRY, MEGABIT, MEGAHERTZ, NAT, QUANTITIES, UNITS, WATT, Unit, unit_spelled
 
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_LINK_UNITS = {BIT: "bit", NAT: "nat", MEGABIT: MEGABIT}
 
 
 def plain_word(text: str) -> str:
@@ -46,9 +47,9 @@ def switch(value: Any) -> bool:
 
 def unit(value: Any) -> str:
     spelled = unit_spelled(text(value))
-    return {BIT: "bit", NAT: "nat", MEGABIT: MEGABIT}.get(spelled.name if spelled else "") or choice(
-        value, ("nat", "bit")
-    )
+    if spelled and spelled.name in _LINK_UNITS:
+        return _LINK_UNITS[spelled.name]
+    return choice(value, ("nat", "bit"))
 
 
 def path(value: Any) -> str:
@@ -88,8 +89,7 @@ def decibels(value: Any) -> float:
     return number(without_db(value))
 
 
-def _bound(value: Any) -> float:
-    """A number, or infinity for no bound."""
+def _number_or_infinity(value: Any) -> float:
     word = plain_signs(str(value)).lower() if isinstance(value, str | float) else ""
     return float(word) if re.fullmatch("[-+]?inf(inity)?", word) else number(value)
 
@@ -140,9 +140,10 @@ def amount(value: Any) -> Amount:
         units.append(unit)
         return unit.in_base(plain) if unit else plain
 
-    if not re.search(r"[\d.\]]\s*[^\W\deE_]|%", str(value)):
-        return Amount(numbers(value, _bound))
-    converted = numbers(in_base(expression(value), None), _bound)
+    may_have_unit = re.search(r"[\d.\]]\s*[^\W\deE_]|%", str(value))  # a letter after a number, but no exponent's
+    if not may_have_unit:
+        return Amount(numbers(value, _number_or_infinity))
+    converted = numbers(in_base(expression(value), None), _number_or_infinity)
     if len({unit and unit.base for unit in units}) > 1:
         raise InputError(f"the entries are not all of one kind. {EVERY_ENTRY}")
     return Amount(converted, max(filter(None, units), key=lambda unit: unit.is_decibel, default=None))
@@ -175,8 +176,10 @@ def hertz(value: Any) -> float:
 
 def flag_number(key: str, typed: str) -> float:
     """One value of a key or of a parameter, as the plain number that Python would be given for it."""
-    if key in ("power_dbm", "bandwidth_hz"):
-        return power_dbm(typed) if key == "power_dbm" else hertz(typed)
+    if key == "power_dbm":
+        return power_dbm(typed)
+    if key == "bandwidth_hz":
+        return hertz(typed)
     return decibels(typed) if key.endswith("_db") else validation.real("the value", amount(typed).numbers)
 
 
@@ -206,7 +209,7 @@ def expression(value: Any) -> Node:
     """A number, a list or the text of an expression."""
     if isinstance(value, list) and value:
         return Node("list", tuple(map(expression, value)))
-    return parse_expression(value) if isinstance(value, str) else tree.number(_bound(value))
+    return parse_expression(value) if isinstance(value, str) else tree.number(_number_or_infinity(value))
 
 
 def constraint(value: Any) -> Node:

@@ -21,7 +21,7 @@ _LEGEND: dict[str, Any] = {"handlelength": 2.4, "labelspacing": 0.25, "columnspa
 _LEGEND |= {"borderpad": 0.35, "fancybox": False, "edgecolor": "#bbbbbb", "framealpha": 1}
 
 
-def letter(
+def add_labels(
     axes: Axes, words: tuple[str, str, str], entries: Sequence[tuple[str, Artist]], *, may_grow: bool = False
 ) -> None:
     """`words` are the title and the names of the x and y axes. The figure `may_grow` to hold a legend below it."""
