@@ -22,7 +22,9 @@ SECONDS_EACH = 2.0
 """The time limit of each further solve."""
 
 
-class Performance(NamedTuple):
+class Achieved(NamedTuple):
+    """What an allocation achieves. NaN stands for what is not known."""
+
     log_outage: float = math.nan
     objective: float = math.nan
     total_rate: float = math.nan
@@ -47,13 +49,13 @@ def closed_form_of(declaration: Declaration) -> "ClosedForm | None":
         return None
 
 
-def closed_form_performance(declaration: Declaration) -> Performance | None:
+def closed_form_performance(declaration: Declaration) -> Achieved | None:
     """None too where it breaks a constraint: it then answers another problem, and would seem to beat the optimum."""
     closed_form = closed_form_of(declaration)
-    return Performance.of(closed_form) if closed_form and not closed_form.broken else None
+    return Achieved.of(closed_form) if closed_form and not closed_form.broken else None
 
 
-def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -> Performance:
+def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -> Achieved:
     """With the same power and the same rate on every stream, as far as the problem leaves them free.
 
     Where the outage is minimised, the totals of the given optimum are spread evenly, whatever the constraints say.
@@ -61,13 +63,13 @@ def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -
     There is none where the user allocates a variable of their own, for which the powers only stand in.
     """
     if allocated_variable(declaration):
-        return Performance()
+        return Achieved()
     free = free_quantities(declaration)
     if declaration.objective is declaration.outage and declaration.rate_table is None:
         power = np.full(len(power), power.mean()) if "power" in free else power
         rate = np.full(len(rate), rate.mean()) if "rate" in free else rate
         log_outage = declaration.outages(power, rate).log_system
-        return Performance(log_outage, math.exp(min(log_outage, 0.0)), rate.sum())
+        return Achieved(log_outage, math.exp(min(log_outage, 0.0)), rate.sum())
     problem = problem_from(declaration)
     try:
         if len(power) > 1:
@@ -76,5 +78,5 @@ def uniform_performance(declaration: Declaration, power: Floats, rate: Floats) -
         with held_warnings(), channel_check.suspended():  # they would be about a problem that the user did not pose
             best = problem.solve(gap=None, time_limit=SECONDS_EACH)
     except VBlastError:
-        return Performance()
-    return Performance.of(best)
+        return Achieved()
+    return Achieved.of(best)

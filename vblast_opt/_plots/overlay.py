@@ -14,7 +14,7 @@ from .._results.summary import is_uniform
 from .._simulation.run import quick_simulation
 from .._validation import Floats
 from .._warnings import held_warnings
-from .baselines import Performance, closed_form_performance, uniform_performance
+from .baselines import Achieved, closed_form_performance, uniform_performance
 from .chart import UNIFORM, Curve, Route
 from .sweep_axes import groups, lone_name
 
@@ -88,7 +88,7 @@ def _curve(kind: str, name: str, optima: _Optima, y: str) -> Curve:
     return Curve(name, along, values[:, 0], Route(kind), values[:, 1:] if kind == Route.SIMULATION else None)
 
 
-def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Performance]:
+def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floats) -> list[Achieved]:
     """A simulation gives the ends of its interval too."""
     if kind == UNIFORM:
         return [] if is_uniform(declaration) else [uniform_performance(declaration, power, rate)]
@@ -97,7 +97,7 @@ def _performances(kind: str, declaration: Declaration, power: Floats, rate: Floa
     run = quick_simulation(declaration.link, power, rate, _TRIALS, curves=declaration.curves)
     if run.log_outage == -math.inf and not declaration.is_throughput:
         return []
-    simulated = [Performance(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
+    simulated = [Achieved(log, math.nan, rate.sum()) for log in (run.log_outage, *run.log_interval)]
     if declaration.is_throughput:
         return [one._replace(objective=one.value("throughput")) for one in simulated]
     return simulated

@@ -12,7 +12,7 @@ from .._errors import VBlastError
 from .._link.link import changed
 from .._link.parts import parts_of
 from .._link.units import MAX_DB
-from .._plots.baselines import SECONDS_EACH, Performance, closed_form_of, closed_form_performance, uniform_performance
+from .._plots.baselines import SECONDS_EACH, Achieved, closed_form_of, closed_form_performance, uniform_performance
 from .._plots.chart import UNIFORM, Route
 from .._problem.closed_form import ClosedForm
 from .._problem.problem import Solution, problem_from
@@ -30,22 +30,22 @@ _SECONDS_IN_ALL = 30.0
 class SnrCurves:
     offsets_db: Floats
     """From the link's own SNR, rising."""
-    points: list[dict[str, Performance]]
+    points: list[dict[str, Achieved]]
     """At each SNR, those of the four that exist."""
     closed_form: ClosedForm | None
     """At the link's own SNR."""
 
     @property
-    def own(self) -> dict[str, Performance]:
+    def own(self) -> dict[str, Achieved]:
         return self.points[int(np.flatnonzero(self.offsets_db == 0)[0])]
 
     def values(self, name: str, quantity: str) -> Floats:
-        return np.array([point.get(name, Performance()).value(quantity) for point in self.points])
+        return np.array([point.get(name, Achieved()).value(quantity) for point in self.points])
 
 
 def trace_curves(solution: Solution, solver: str) -> SnrCurves:
     declaration = declaration_of(solution)
-    points: dict[float, dict[str, Performance]] = {}
+    points: dict[float, dict[str, Achieved]] = {}
     offsets = [offset for offset in _OFFSETS_DB if abs(solution.link.snr_db + offset) <= MAX_DB]
     deadline = time.monotonic() + _SECONDS_IN_ALL
     with progress_bar("Solving at other SNRs", len(offsets)) as advance:
@@ -58,13 +58,13 @@ def trace_curves(solution: Solution, solver: str) -> SnrCurves:
     )
 
 
-def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Performance]:
+def _point(solution: Solution, offset_db: float, solver: str) -> dict[str, Achieved]:
     link = changed(solution.link, snr_db=solution.link.snr_db + offset_db) if offset_db else solution.link
     declaration = on_link(declaration_of(solution), link)
     held = declaration.outages(solution.power, solution.rate).log_system
-    found = {HELD: Performance(held, math.nan, solution.rate.sum())}
+    found = {HELD: Achieved(held, math.nan, solution.rate.sum())}
     if optimum := _solved(declaration, solver) if offset_db else solution:
-        found[OPTIMISED] = Performance.of(optimum)
+        found[OPTIMISED] = Achieved.of(optimum)
         if link.tx > 1 and free_quantities(declaration) and not is_uniform(declaration):
             found[UNIFORM] = uniform_performance(declaration, optimum.power, optimum.rate)
     if closed_form := closed_form_performance(declaration):
