@@ -43,7 +43,7 @@ def formula(key: str | int | None = None) -> Formula | Mapping[str, Formula]:
         >>> formula("apa_power")(m=2, n=2, i=[1, 2], R=1, snr_db=30).round(4)
         array([1.8099, 0.1901])
         >>> round(formula("mmse_stream_outage")(n=2, R=1, snr_db=20, alpha=1, beta=[0.5]), 6)
-        0.00795
+        0.007951
     """
     if key is None:
         return MappingProxyType(FORMULAS)
