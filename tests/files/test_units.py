@@ -132,7 +132,7 @@ def test_a_bare_number_for_a_parameter_given_in_dbm_is_warned_of(write):
         (constrained("0 <= sum(power) <= {}"), "the power 21 has no unit", ("21", "21 dBm")),
         (constrained("power <= {}"), "the power 150 has no unit", ("[inf, 150]", "[inf, 0.15]")),
         (constrained("rate <= {}"), r"the rate 6e\+07 has no unit", ("60e6", "60e6 bit/s")),
-        (text("total_rate = 1 bit/s", BUDGET.replace("20e6", "{}")), "20 is taken as hertz", ("20", "20 Hz")),
+        (text("total_rate = 1 bit/s", BUDGET.replace("20e6", "{}")), "is only 20 Hz", ("20", "20 MHz")),
     ],
     ids=range(5),
 )

@@ -20,7 +20,6 @@ from .section import Section, read_by, refused
 
 BEST = "best"
 _LOOKS_LINEAR_FROM = 100
-_LOOKS_LIKE_MEGAHERTZ_BELOW = 1000
 
 
 def _snr_db(value: Any) -> float:
@@ -31,13 +30,6 @@ def _snr_db(value: Any) -> float:
             raise InputError(doubt)
         warn(f'snr_db = {doubt}. It is taken as decibels; write "{number:g} dB" if that is what you mean')
     return number
-
-
-def _bandwidth_hz(value: Any) -> float:
-    hertz = values.hertz(value)
-    if 0 < hertz < _LOOKS_LIKE_MEGAHERTZ_BELOW and not values.amount(value).unit:
-        warn(f'bandwidth_hz = {hertz:g} is taken as hertz. Write "{hertz:g} MHz" or "{hertz:g} Hz" to say which')
-    return hertz
 
 
 def _ratio(value: Any) -> float:
@@ -79,7 +71,7 @@ class LinkTable(Section):
     snr_db: Annotated[float | None, read_by(_snr_db)] = None
     power_dbm: Annotated[float | None, read_by(values.power_dbm)] = None
     path_loss_db: DecibelList = None
-    bandwidth_hz: Annotated[float | None, read_by(_bandwidth_hz)] = None
+    bandwidth_hz: Annotated[float | None, read_by(values.hertz)] = None
     noise_figure_db: Decibels = None
     gap_db: Decibels = None
     codeword_length: Whole = None
@@ -135,8 +127,6 @@ class LinkTable(Section):
         entries: dict[str, Any] = values.written(self.given())
         if (self.snr_db or 0) >= _LOOKS_LINEAR_FROM:
             entries["snr_db"] = f"{entries['snr_db']} dB"
-        if (self.bandwidth_hz or math.inf) < _LOOKS_LIKE_MEGAHERTZ_BELOW:
-            entries["bandwidth_hz"] = f"{entries['bandwidth_hz']} Hz"
         return entries
 
 
