@@ -10,6 +10,7 @@ from scipy import optimize
 
 import vblast_opt as vb
 from vblast_opt._declaration.declaration import declaration_of
+from vblast_opt._solvers.discrete.table_search import _TableSearch
 
 VALUES = [0.4, 1.1, 1.9, 3.05]
 OUTAGES = [1e-1, 1e-4, 1e-8, 1e-12]
@@ -150,3 +151,12 @@ def test_the_integer_program_equals_exhaustive_search(declare, monkeypatch):
     check(
         problem.subject_to(even=cp.sum_squares(problem.rate) <= 9), VALUES, reference.outage(link, powers, rates).min()
     )
+
+
+def test_the_integer_program_takes_a_sum_of_squares_exactly(monkeypatch):
+    monkeypatch.setattr("vblast_opt._solvers.discrete.cut_choice._MOST_STATES", 0)
+    picks, solve = [], _TableSearch._solve
+    monkeypatch.setattr(_TableSearch, "_solve", lambda *arguments: picks.append(1) or solve(*arguments))
+    problem = vb.ara(vb.Link(4, 4, 25, unit="bit"), 12).restrict_rates("nr2")
+    solution = problem.subject_to(even=cp.sum_squares(problem.rate) <= 40).solve(time_limit=None)
+    assert (solution.status, len(picks)) == ("optimal", 1)

@@ -11,7 +11,8 @@ import numpy as np
 from ..._outage.model import OutageModel
 from ..._validation import Floats
 from ..discrete.batched import TableAnswers, rate_rows
-from ..discrete.enumeration import SAME_SUM, TABLE_GAP, best_choices, hazard_table
+from ..discrete.enumeration import TABLE_GAP, best_choices, hazard_table
+from ..proof.tolerances import SAME_SUM
 from ..task import Task
 
 _MOST_TANGENTS = 12

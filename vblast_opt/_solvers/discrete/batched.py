@@ -9,8 +9,9 @@ from ..._outage.model import OutageModel
 from ..._outage.separable import SeparableModel
 from ..._validation import Floats
 from ..program.cones import Flags, Indices
+from ..proof.tolerances import SAME_SUM
 from ..task import Task
-from .enumeration import LARGEST_ENTRY, LOG_LARGEST, SAME_SUM, TABLE_GAP, Choices, best_choices, hazard_table
+from .enumeration import LARGEST_ENTRY, LOG_LARGEST, TABLE_GAP, Choices, best_choices, hazard_table
 from .power_split import PowerSplit, Split
 
 _CHUNK = 256  # points listed together, which bounds the memory
@@ -128,9 +129,8 @@ def _free(task: Task, levels: Floats, limits: Floats, split: PowerSplit) -> Tabl
         found = best_choices(objectives, rows, possible, ceilings, _MOST_STATES)
         is_open = found.values < np.inf
         solved[going] = ~is_open & ~found.overflowed & np.isfinite(best.value[going])
-        going, picks, rows, objectives, possible = (
-            v[is_open] for v in (going, found.indices, rows, objectives, possible)
-        )
+        going, picks = going[is_open], found.indices[is_open]
+        rows, objectives, possible = rows[is_open], objectives[is_open], possible[is_open]
 
     x = np.empty((points, 2 * streams))
     x[:, task.power.columns], x[:, task.rate.columns] = best.power, levels[indices]

@@ -14,9 +14,10 @@ from ..program.cones import Flags, Indices
 from ..program.implied_bounds import linear_consequences
 from ..proof.pricing import lagrangian
 from ..proof.ranges import has_constant_bound
+from ..proof.tolerances import SAME_SUM
 from ..task import Task
 from .chooser import Choice, Lesson, Region
-from .enumeration import LARGEST_ENTRY, LOG_LARGEST, SAME_SUM, best_choices, hazard_table
+from .enumeration import LARGEST_ENTRY, LOG_LARGEST, best_choices, hazard_table
 
 _MOST_STATES = 33_000  # partial choices: four streams on any NR table never have more
 
@@ -36,7 +37,7 @@ class CutChoice:
     def learn(self, lesson: Lesson, region: Region) -> None:
         task, point, table, is_limit = lesson
         # The enumeration keeps to the linear rows on the rates alone, so a price on them would only weaken the cut.
-        is_kept = ~np.delete(task.program.matrix, task.rate.columns, axis=1).any(axis=1)
+        is_kept = np.count_nonzero(np.delete(task.program.matrix, task.rate.columns, axis=1), axis=1) == 0
         is_kept[task.program.cones.linear :] = False
         constant, prices, reference = lagrangian(task, replace(point, duals=point.duals * ~is_kept), all_rates=True)
         if not table.is_exact and len(task.rows):

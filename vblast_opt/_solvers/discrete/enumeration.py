@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._validation import Floats
+from ..local.tolerances import NOISE
 from ..program.cones import Flags, Indices
 
 TABLE_GAP = 5e-7
 """Sums from a rate table can lie much closer together than the usual gap, so the search tells them apart."""
-SAME_SUM = 1e-12
-"""A sum of levels that misses a row by no more than this part of its terms meets it."""
 LARGEST_ENTRY = 1e150
 """Entries are cut down to this, so that a product of two is finite."""
 LOG_LARGEST = float(np.log(LARGEST_ENTRY))
 _BISECTIONS, _PRICED_ROWS = 15, 3
-_ROUNDING = 1e-14  # of a sum's terms
 _SLOW_RISES = 8  # after these the ceiling's step is squared, since there may be no choice at all
 
 
@@ -43,13 +41,13 @@ def best_choices(objectives: Floats, rows: Floats, possible: Flags, ceilings: Fl
     index = np.flatnonzero(np.isfinite(least).all(axis=(1, 2)))
     found = Choices(np.zeros((points, streams), np.intp), np.full(points, np.inf), np.zeros(points, bool))
     tables, least, costs = tables[index] - least[index, :, :, None], least[index], 1 + objectives.shape[1]
-    floors = least.sum(axis=2) - _ROUNDING * np.abs(least).sum(axis=2)
+    floors = least.sum(axis=2) - NOISE * np.abs(least).sum(axis=2)
 
     highest = np.where(possible[:, None], objectives, -np.inf)[index].max(axis=3).sum(axis=2).max(axis=1)
-    highest = np.minimum(highest + _ROUNDING * np.abs(highest), ceilings[index])
+    highest = np.minimum(highest + NOISE * np.abs(highest), ceilings[index])
     lowest = floors[:, :costs].max(axis=1)
     second = np.sort(np.sort(tables[:, 0], axis=2)[:, :, :2].max(axis=2).clip(None, LARGEST_ENTRY), axis=1)
-    step = np.maximum(second[:, streams // 2] / 2, _ROUNDING * np.abs(lowest) + np.finfo(float).tiny)
+    step = np.maximum(second[:, streams // 2] / 2, NOISE * np.abs(lowest) + np.finfo(float).tiny)
     going, rise = np.arange(len(index)), 3.0
     for rises in range(2 * _SLOW_RISES + 2):
         top = np.minimum(lowest[going] + step[going], highest[going])
@@ -92,7 +90,7 @@ def _lagrangian(objective: Floats, rows: Floats) -> Floats:
             half /= 2
             log_multiplier += np.where(row[each[:, None], stream, choice].sum(axis=1) > 0, half, -half)
         added = np.exp(log_multiplier - half)[:, None, None] * row
-        objective = np.minimum(objective + added - _ROUNDING * np.abs(added), np.maximum(objective, LARGEST_ENTRY))
+        objective = np.minimum(objective + added - NOISE * np.abs(added), np.maximum(objective, LARGEST_ENTRY))
     return objective
 
 

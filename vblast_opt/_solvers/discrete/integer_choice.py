@@ -17,13 +17,13 @@ from ..program.cones import ConeProgram, Cones, Indices
 from ..program.implied_bounds import linear_consequences
 from ..program.scaling import ScaledProgram
 from ..proof.ranges import has_constant_bound, typical_sizes
+from ..proof.tolerances import SOLVER_RANGE
 from ..task import Task
 from .chooser import Choice, Lesson, Region
 from .level_table import LevelTable
 
-_LARGEST_ENTRY = 1e4  # larger entries are cut down to this, which keeps the rows true and the tolerances meaningful
 _LARGEST_LOG_RATIO = 12.0  # of the two terms in a cut
-_SOLVER_TOLERANCE = 1e-7
+_SOLVER_TOLERANCE = 1e-7  # taken off HiGHS's bound: ten times its feasibility tolerance
 _PRICE_LADDER = np.array([-4.0, -2.5, -1.5, -0.8, -0.3, 0.3, 0.8, 1.5, 2.5, 4.0])
 
 
@@ -132,7 +132,7 @@ class IntegerChoice:
             model.put(cut, hazards, -hazard_weight)
             if task.power.free:
                 model.put(cut, task.power.columns, -power_weight)
-            model.put(cut[stream], chosen, np.where(task.covered, least.clip(0, _LARGEST_ENTRY), 0.0)[level, stream])
+            model.put(cut[stream], chosen, np.where(task.covered, least.clip(0, SOLVER_RANGE), 0.0)[level, stream])
 
         ones, zeros = np.ones(len(hazards)), np.zeros(len(hazards))
         add_cut(ones, zeros, saturating_exp(ranges.log_hazards - log_unit))
@@ -160,4 +160,4 @@ def _add_squares(task: Task, model: ScaledProgram, stream: Indices, nats: Floats
         size = max(np.abs(entry).max(), abs(limits[1 - divisor])) or 1.0
         row = model.add_rows("nonneg", [limits[1 - divisor] / size])
         model.put(row, np.arange(len(entry)), entry / size)
-        model.put(row, chosen, np.minimum(squares / size, _LARGEST_ENTRY))
+        model.put(row, chosen, np.minimum(squares / size, SOLVER_RANGE))

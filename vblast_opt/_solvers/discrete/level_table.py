@@ -11,8 +11,8 @@ from ..._outage.logarithms import masked_log, needed_power, saturating_exp
 from ..._outage.separable import Prices, SeparableModel
 from ..._validation import Floats
 from ..program.cones import Flags
+from ..proof.tolerances import SAME_SUM
 from ..task import Task
-from .enumeration import SAME_SUM
 
 _LEAST_SLOPE = 1e-3  # of ln H against ln α, on a floor
 
@@ -85,7 +85,8 @@ class PowerLawTable(LevelTable):
         super().__init__(task, levels)
         self.is_exact, self._power = not (task.power.free and len(task.rows)), power
         if self.is_exact:
-            self._log_hazards, self._slopes = task.model.log_hazards(power + 0 * self.nats, self.nats), 1.0
+            self._log_hazards = task.model.log_hazards(power + 0 * self.nats, self.nats)
+            self._slopes: Floats = np.ones(self.nats.shape)
             return
         self._power = np.where(power > 0, power, power.sum() / len(power) or 1.0)
         self._log_hazards, self._slopes = self._tangents(self._power, self.nats)

@@ -13,8 +13,9 @@ from ..._outage.separable import Prices, SeparableModel
 from ..._roots import increasing_root
 from ..._validation import Floats
 from ..program.cones import Flags
+from ..proof.tolerances import SAME_SUM
 from ..task import MAX_POWER, Task
-from .enumeration import LARGEST_ENTRY, SAME_SUM, hazard_table
+from .enumeration import LARGEST_ENTRY, hazard_table
 
 _LOG_PRICES = (-600.0, 600.0)  # keeps every product a float
 _SETTLED = 1e-8  # Newton's last step squares this
@@ -47,7 +48,7 @@ class PowerSplit:
     @staticmethod
     def fits(task: Task) -> bool:
         program, power = task.program, task.power.columns
-        on_power, budgets = program.matrix[:, power].any(axis=1), _budget_rows(task)
+        on_power, budgets = np.any(program.matrix[:, power], axis=1), _budget_rows(task)
         weights = np.vstack(
             [program.matrix[budgets][:, power], *([program.cost[power]] if program.cost[power].any() else [])]
         )
@@ -55,7 +56,8 @@ class PowerSplit:
             program.cost[power].any() and program.cost[task.rate.columns].any()
         )
         is_plain = not is_mixed and not on_power[: program.cones.zero].any()
-        return is_plain and len(weights) == 1 and (weights > 0).all() and len(task.rows) == 1 and task.covered.all()
+        has_one_price = len(weights) == 1 and (weights > 0).all()
+        return bool(is_plain and has_one_price and len(task.rows) == 1 and task.covered.all())
 
     @classmethod
     def of(cls, task: Task, model: SeparableModel, limits: Floats, log_bound: Floats) -> "PowerSplit":

@@ -8,8 +8,9 @@ import numpy as np
 from ..._outage.box import Box
 from ..._outage.separable import Prices, SeparableModel
 from ..._validation import Floats
+from ..local.tolerances import NOISE
 from ..task import Point, Task
-from .pricing import ROUNDING, lagrangian
+from .pricing import lagrangian
 from .ranges import contending_ranges, cut, log_allowances
 from .rate_curves import RateCurves
 
@@ -44,7 +45,7 @@ def lagrangian_bound(task: Task, point: Point, box: Box, curves: RateCurves | No
     costs = found.prices.cost(model, powers, rates) if len(task.rows) else np.zeros(powers.shape)
     least = costs.min(axis=0) if least is None else least
     with np.errstate(over="ignore", invalid="ignore"):
-        linear = float(found.constant + (least - ROUNDING * np.abs(least)).sum())
+        linear = float(found.constant + (least - NOISE * np.abs(least)).sum())
     linear = -math.inf if math.isnan(linear) else linear
     return Bound(found.value(linear), linear, found.prices, powers, rates, costs)
 

@@ -47,11 +47,13 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
     low, high = contending_ranges(task, optima.best)
     allowances, curves = log_allowances(task, optima.best.value, high), None
     if isinstance(model, SeparableModel):
-        root = cut(task.box_within(low, high), model.log_gain_at(allowances))
+        max_log_gain = model.log_gain_at(allowances)
+        root = cut(task.box_within(low, high), max_log_gain)
     else:
         assert isinstance(model, BoundedModel)
         bounds = model.bounds(allowances)
-        if root := cut(task.box_within(low, high), bounds.max_log_gain):
+        max_log_gain = bounds.max_log_gain
+        if root := cut(task.box_within(low, high), max_log_gain):
             tolerance = _CURVE_GAP * gap * objective_size(task, optima.best)
             curves = RateCurves(model, bounds, root, task.rate.read(optima.best.x), tolerance)
     if root is None:
@@ -71,7 +73,7 @@ def prove(optima: LocalOptima, gap: float, enough: float, max_nodes: float = np.
         if node.bound >= top:
             closed = min(closed, node.bound)
             continue
-        box = cut(node.box, root.max_log_gain)
+        box = cut(node.box, max_log_gain)
         if box is None:
             continue
         relaxed = mixer.relax(box, node.offers, [optima.best, *filter(None, [node.parent])], top)

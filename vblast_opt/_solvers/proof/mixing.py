@@ -12,16 +12,16 @@ import numpy as np
 from ..._outage.box import Box
 from ..._outage.logarithms import log_expm1, rate_elasticity
 from ..._validation import Floats
+from ..local.tolerances import RESOLVED
 from ..program.scaling import ScaledProgram, cost_unit
 from ..task import MAX_NATS, Point, Task
 from .bound import Bound, lagrangian_bound
 from .ranges import has_constant_bound
 from .rate_curves import RateCurves
+from .tolerances import SOLVER_RANGE
 
 _MOST_ROUNDS = 25
 _KEPT_OFFERS = 16
-_LARGEST_ENTRY = 1e4  # the range that the convex solver can weigh; larger entries are cut down to it
-_SOLVER_NOISE = 1e-6  # a weight or a strain that the solver cannot tell from 0
 _SOLVER_GAP = 1e-8  # its own accuracy
 _FIRST_PENALTY = (10.0, 1e4)  # on breaking a constraint. Where a slope is infinite, the best point's prices say nothing
 _SPREAD = (1e-4, 0.3)  # how far, in logarithms, fresh offers lie from the best response
@@ -88,7 +88,7 @@ class Mixer:
         gross = task.program.gross_prices(best.duals * ~task.stream_bound_rows)
         penalty = float(np.clip(10 * max((gross * scale).max(), best.outage_duals.max()) / unit, *_FIRST_PENALTY))
         floor, relaxed = -np.inf, Relaxed(bound, offers)
-        reach = [_LARGEST_ENTRY * quantity.read(scale) for quantity in (task.power, task.rate)]
+        reach = [SOLVER_RANGE * quantity.read(scale) for quantity in (task.power, task.rate)]
         for _ in range(_MOST_ROUNDS):
             offers = Offers(*box.nearby(*map(np.minimum, offers, reach)))
             mixture = _mix(task, offers, scale, best.value, penalty)
@@ -147,7 +147,7 @@ def _mix(task: Task, offers: Offers, scale: Floats, reference: float, penalty: f
     model.put(outage_rows[rows.by_variable[0]], rows.by_variable[1], -1.0)
     levels = rows.levels(reference) + rows.log_variables(scale)
     row, column = np.nonzero(rows.masks[:, stream])
-    entries = np.exp(np.minimum(log_hazards[offer, stream][column] - levels[row], np.log(_LARGEST_ENTRY)))
+    entries = np.exp(np.minimum(log_hazards[offer, stream][column] - levels[row], np.log(SOLVER_RANGE)))
     model.put(outage_rows[row], weights[column], entries)
     objective = model.add_variables(int(task.minimizes_outage), cost=1.0)
     if task.minimizes_outage:
@@ -171,8 +171,8 @@ def _mix(task: Task, offers: Offers, scale: Floats, reference: float, penalty: f
     mixed = np.zeros(offers.powers.shape)
     mixed[offer, stream] = answer.all_x[weights]
     # A weight at the solver's tolerance is noise, unless its offer is so fast that it moves a rate that counts.
-    moves = task.delicate & (mixed * offers.rates > 100 * _SOLVER_NOISE * np.abs(task.rate.read(answer.x)))
-    mixed *= (mixed > _SOLVER_NOISE) | moves
+    moves = task.delicate & (mixed * offers.rates > 100 * RESOLVED * np.abs(task.rate.read(answer.x)))
+    mixed *= (mixed > RESOLVED) | moves
     strain = answer.all_x[strains].sum()
     value = answer.all_x[objective].sum() + task.program.cost @ answer.x + task.program.offset + penalty * strain * unit
     pairs = zip(offers, task.allocation(answer.x), strict=True)
@@ -180,8 +180,8 @@ def _mix(task: Task, offers: Offers, scale: Floats, reference: float, penalty: f
     duals = answer.all_duals[outage_rows] * unit
     point = Point(task.placed(answer.x, *means), answer.duals * unit, duals, reference)
     # A bound that the mixture meets with room to spare has no price, but the mean may still break it.
-    log_weights = rows.log_weights(duals + (duals.max() / _LARGEST_ENTRY or 1.0), levels)
-    return Mixture(point, value, mixed, strain > _SOLVER_NOISE, log_weights, log_hazards)
+    log_weights = rows.log_weights(duals + (duals.max() / SOLVER_RANGE or 1.0), levels)
+    return Mixture(point, value, mixed, strain > RESOLVED, log_weights, log_hazards)
 
 
 def _split(task: Task, offers: Offers, mixture: Mixture) -> tuple[int, float] | None:
@@ -198,10 +198,7 @@ def _split(task: Task, offers: Offers, mixture: Mixture) -> tuple[int, float] | 
     )
     stream = int(np.where(mixing, real - (mixture.weights * offered).sum(0), -np.inf).argmax())
     least, most = float(low[stream]), float(high[stream])
-    rate = np.clip(nats[stream], 0.9 * least + 0.1 * most, 0.1 * least + 0.9 * most)
-    if 0 < 100 * least < most and nats[stream] < rate:
-        rate = np.sqrt(least * most)  # the offers are orders apart
-    return stream, float(rate)
+    return stream, float(np.clip(nats[stream], 0.9 * least + 0.1 * most, 0.1 * least + 0.9 * most))
 
 
 def _cheapest(offers: Offers, mixture: Mixture, bound: Bound) -> Offers:

@@ -7,12 +7,11 @@ import numpy as np
 
 from ..._outage.separable import Prices
 from ..._validation import Floats
+from ..local.tolerances import NOISE
 from ..program.implied_bounds import implied_bounds
 from ..task import Point, Task
 from .ranges import has_constant_bound, typical_sizes
 
-ROUNDING = 1e-14
-"""The part of its terms that is taken off a bound."""
 _INACCURACY = 1e-5  # of all the prices' terms: what a convex solver may leave unanswered
 
 
@@ -41,7 +40,7 @@ def lagrangian(task: Task, point: Point, all_rates: bool = False) -> Lagrangian:
     factor = 1 / total if total > 0 else 0.0
     duals, outage_duals = np.where(boxed, 0.0, point.duals) * factor, point.outage_duals * factor
     gradient, gross = program.cost + duals @ program.matrix, program.gross_prices(duals)
-    gradient[np.abs(gradient) <= ROUNDING * gross] = 0.0
+    gradient[np.abs(gradient) <= NOISE * gross] = 0.0
     bounded, columns = rows.by_variable
     for column in set(columns):
         # A sum that a variable bounds takes that variable's whole price, which then drops out exactly.
@@ -57,7 +56,7 @@ def lagrangian(task: Task, point: Point, all_rates: bool = False) -> Lagrangian:
     leftover = gradient * task.placed(np.ones(len(gradient)), 1.0 - task.covered, 1.0 - priced_rates)
     terms = [program.offset, -duals @ program.limits, -outage_duals[has_constant_bound(rows)].sum()]
     size = gross @ np.abs(point.x) + np.abs(duals) @ np.abs(program.limits) + sum(map(abs, terms))
-    constant = float(sum(terms) + _least_leftover(task, point.x, leftover, gross) - ROUNDING * size)
+    constant = float(sum(terms) + _least_leftover(task, point.x, leftover, gross) - NOISE * size)
     return Lagrangian(constant, prices, point.value if task.minimizes_outage else None)
 
 
@@ -70,7 +69,7 @@ def _least_leftover(task: Task, x: Floats, leftover: Floats, gross: Floats) -> f
         return 0.0
     sizes = typical_sizes(task, x)
     least = leftover * x - 2 * np.abs(leftover) * sizes
-    unanswered = np.abs(leftover) * sizes > _INACCURACY * max(gross @ sizes, task.minimizes_outage)
+    unanswered = np.abs(leftover) * sizes > _INACCURACY * max(float(gross @ sizes), task.minimizes_outage)
     unanswered |= (task.program.cost != 0) & (np.abs(leftover) > gross / 2)  # a cost that no row answers, however small
     if unanswered.any():
         low, high = implied_bounds(task.program)

@@ -10,8 +10,7 @@ from ..program.implied_bounds import implied_bounds
 from ..program.scaling import ScaledProgram, inferred_scale
 from ..task import MAX_POWER, OutageRows, Point, Task
 
-ROOM = 1e-8
-"""Added to the logarithm of a limit on the outage, so that a point which meets it to rounding is kept."""
+_ROOM = 1e-8  # added to the logarithm of a limit on the outage, so that a point which meets it to rounding is kept
 _CEILING_ROOM = 1e-6  # the same, for the objective
 _SOLVER_ROOM = 1.01  # far more than a convex solver's error in a range that it finds
 
@@ -62,7 +61,7 @@ def has_constant_bound(rows: OutageRows) -> Flags:
 def log_allowances(task: Task, best: float, high: Floats) -> Floats:
     """The largest ln H that each stream can have at a value of at most `best`, with variables at most `high`."""
     levels = task.rows.levels(best) + task.rows.log_variables(high)
-    return task.rows.log_allowances(levels, shared=False) + ROOM
+    return task.rows.log_allowances(levels, shared=False) + _ROOM
 
 
 def cut(box: Box, max_log_gain: Floats) -> Box | None:

@@ -9,10 +9,12 @@ import numpy as np
 from ...._outage.bounds.capability import BoundedModel
 from ...._outage.logarithms import needed_power, reachable_nats, saturating_exp
 from ...._validation import Floats
+from ...local.tolerances import CANCELLED
 from ...program.cones import Indices
 from ...task import Point, Task
 from ..gap import cutoff
 from ..ranges import contending_ranges, has_constant_bound, log_allowances
+from ..tolerances import SAME_SUM
 from . import interior_point
 from .polyhedron import Polyhedron
 from .relaxation import CubeMap, Relaxation, box_of, cube_map, relax, times
@@ -28,7 +30,6 @@ _DEEPEST = 40.0  # how far under the best value a logarithmic objective is resol
 _LEAST_MULTIPLIER = 0.01  # lets a row that the relaxation meets with room to spare still steer the splitting
 _SHELLS = 0.5 ** np.arange(7)  # in logarithms, around the best point; the last is about as wide as a gap of 1e-4 allows
 _CUT_POINTS = 4
-_SAME_RATE = 1e-12  # a level this close to an interval's end is in it
 
 
 def can_search_boxes(task: Task) -> bool:
@@ -111,7 +112,7 @@ class BoxSearch:
         is_open = solved.bound < target
         if not is_open.any():
             return low[:0], high[:0]
-        cube, relaxation = CubeMap(*(field[is_open] for field in cube)), relaxation.of(is_open)
+        cube, relaxation = CubeMap._make(field[is_open] for field in cube), relaxation.of(is_open)
         solved, target = interior_point.Solved(*(field[is_open] for field in solved)), target[is_open]
 
         points = cube.variables(solved.s)
@@ -145,8 +146,8 @@ class BoxSearch:
             kept = (low <= high).all(axis=1) & self._polyhedron.narrow(low, high)
             if (levels := self._levels) is not None:
                 rate = task.rate.columns
-                low[:, rate] = levels[np.searchsorted(levels, low[:, rate] * (1 - _SAME_RATE)).clip(1, None)]
-                high[:, rate] = levels[np.searchsorted(levels, high[:, rate] * (1 + _SAME_RATE), "right") - 1]
+                low[:, rate] = levels[np.searchsorted(levels, low[:, rate] * (1 - SAME_SUM)).clip(1, None)]
+                high[:, rate] = levels[np.searchsorted(levels, high[:, rate] * (1 + SAME_SUM), "right") - 1]
                 kept &= (low <= high).all(axis=1)
             low, high = low[kept], high[kept]
         if not len(low):
@@ -184,7 +185,7 @@ class BoxSearch:
         broken = times(relaxation.rising + relaxation.falling, cube.curve(s)[0]) - relaxation.limits
         errors = by_variable(solved.multipliers).sum(axis=1) + broken.clip(0).sum(axis=1)
         widths = np.where(cube.curved, cube.width, cube.high > cube.low) * streams
-        return errors, by_variable(solved.multipliers + _LEAST_MULTIPLIER) + 1e-12 * widths
+        return errors, by_variable(solved.multipliers + _LEAST_MULTIPLIER) + CANCELLED * widths
 
     def _seek_better(self, cube: CubeMap, points: Floats, estimates: Floats, top: float) -> None:
         """Descend from the most promising answer. Each failure doubles the rounds until the next try."""

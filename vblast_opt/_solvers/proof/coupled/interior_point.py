@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._validation import Floats
+from ...local.tolerances import CANCELLED
 from .relaxation import Relaxation, curve, times
 
 _MOST_STEPS = 24
 _TO_BOUNDARY = 0.99
 _SETTLED = 0.1  # a box stays open once its bound is known to this part of its distance from the target
 _LARGEST_MULTIPLIER = 1e4  # what a broken row may cost: its own multiplier may have yet to grow
-_ROUNDING = 1e-12  # of the multipliers: every row has been scaled to about 1
 
 
 class Solved(NamedTuple):
@@ -40,7 +40,7 @@ def solve(relaxation: Relaxation, target: Floats) -> Solved:
         slack, s, multipliers = primal[:, :rows], primal[:, rows : rows + size], dual[:, :rows]
         values, jacobian, hessian = _linearize(relaxation, s, multipliers)
         pull = np.einsum("bi,bij->bj", multipliers, jacobian)
-        priced = np.einsum("bi,bi->b", multipliers, values - _ROUNDING) - np.einsum("bj,bj->b", pull, s)
+        priced = np.einsum("bi,bi->b", multipliers, values - CANCELLED) - np.einsum("bj,bj->b", pull, s)
         infeasible = priced + np.minimum(pull, 0.0).sum(axis=1) > 0
         pull[:, -1] += 1
         bound = np.where(infeasible, np.inf, priced + np.minimum(pull, 0.0).sum(axis=1))
@@ -63,7 +63,7 @@ def solve(relaxation: Relaxation, target: Floats) -> Solved:
         stiffness = dual / primal
         hessian += (jacobian * stiffness[:, :rows, None]).transpose(0, 2, 1) @ jacobian
         hessian[:, each, each] += stiffness[:, rows : rows + size] + stiffness[:, rows + size :]
-        hessian[:, each, each] *= 1 + _ROUNDING
+        hessian[:, each, each] *= 1 + CANCELLED
         force = aim[:, rows : rows + size] - aim[:, rows + size :] - pull
         force -= np.einsum("bi,bij->bj", aim[:, :rows] + stiffness[:, :rows] * values, jacobian)
         move = np.linalg.solve(hessian, force[:, :, None])[:, :, 0]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...._validation import Floats
+from ...local.tolerances import CANCELLED
 from ...program.cone_functions import supporting_duals
 from ...program.cones import Flags
 from ...program.implied_bounds import linear_consequences
 from ...task import MAX_POWER, Task
 
-_PADDING = 1e-13  # of a row's terms, for the rounding in interval arithmetic
 _PLANES_A_CONE = 8
 _WORTHWHILE_CUT = 1e-7  # of a plane's terms
 _MEMORY = 0.5  # the part of a plane's usefulness that lasts from one round to the next
@@ -55,19 +55,19 @@ class Polyhedron:
             [*(duals @ program.matrix[rows]), 0.0, duals @ program.limits[rows]]
             for rows, duals in supporting_duals(program, x, self._scale)
         ]
-        return np.reshape(planes, (-1, len(x) + 2))
+        return np.array(planes, float).reshape(-1, len(x) + 2)
 
     def narrow(self, low: Floats, high: Floats) -> Flags:
         """Narrow the boxes in place by interval arithmetic. Returns which may still hold an optimum."""
         for row, limit in zip(*self.rows, strict=True):
             _narrow(row, limit, low, high)
         if self._limiting is None:
-            return (low <= high).all(axis=1)
+            return np.all(low <= high, axis=1)
         # Raising all powers together raises no hazard, so some optimum has a row that stops them.
         matrix, limits = self._limiting[:, :-1], self._limiting[:, -1]
         with np.errstate(over="ignore", invalid="ignore"):
             most = high @ matrix.clip(0).T + low @ matrix.clip(None, 0).T
-        can_bind = ~(most < limits - _PADDING * np.abs(limits))
+        can_bind = ~(most < limits - CANCELLED * np.abs(limits))
         alone = can_bind.sum(axis=1) == 1
         for index in np.flatnonzero(can_bind[alone].any(axis=0)):
             own = alone & can_bind[:, index]
@@ -83,7 +83,7 @@ def _narrow(row: Floats, limit: float, low: Floats, high: Floats) -> None:
     rising = entries > 0
     with np.errstate(over="ignore", invalid="ignore"):
         least = entries * np.where(rising, low[:, columns], high[:, columns])
-        room = limit - least.sum(axis=1) + _PADDING * (np.abs(least).sum(axis=1) + abs(limit))
+        room = limit - least.sum(axis=1) + CANCELLED * (np.abs(least).sum(axis=1) + abs(limit))
         bound = (room[:, None] + least) / entries
     high[:, columns[rising]] = np.fmin(high[:, columns[rising]], bound[:, rising])
     low[:, columns[~rising]] = np.fmax(low[:, columns[~rising]], bound[:, ~rising])
