@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 import vblast_opt as vb
+from vblast_opt._declaration.declaration import declaration_of
 from vblast_opt._problem.problem import follow
+from vblast_opt._solvers.conic.expressions import nodes
 
 LINK = vb.Link(3, 3, 20)
 
@@ -180,6 +182,15 @@ print(problem.subject_to(low=problem.power <= cp.mean(cp.hstack(mine)), top=cp.h
     for code in (write, read):
         done = subprocess.run([sys.executable, "-c", start + code, tmp_path / "p"], capture_output=True, check=True)
     assert float(done.stdout) == pytest.approx(capped(1.2), rel=1e-6)
+
+
+def test_no_part_of_an_unpickled_problem_keeps_a_number_that_a_new_object_could_get():
+    def numbers(problem):
+        constraints = declaration_of(problem).constraints.values()
+        return {node.id for node in nodes([(each, each.expr) for each in constraints]) if hasattr(node, "id")}
+
+    problem = variant()
+    assert numbers(problem).isdisjoint(numbers(pickle.loads(pickle.dumps(problem))))
 
 
 def test_threads_get_their_own_answers_and_leave_warnings_alone():

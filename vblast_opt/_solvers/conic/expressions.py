@@ -128,6 +128,7 @@ def renumber(items: Iterable[Any]) -> None:
     Their numbers may belong to other objects in this process, and their caches still hold the old ones.
     """
     found = nodes(items)
+    found = nodes([found, [vars(node).get("_expr") for node in found]])  # a comparison's left side less its right
     found += [dual for node in found for dual in vars(node).get("dual_variables", ())]
     for node in found:
         state = vars(node)
