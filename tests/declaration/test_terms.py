@@ -133,3 +133,46 @@ def test_only_a_plain_problem_moves_to_another_number_of_streams():
     assert moved.solve().outage == vb.apa(vb.Link(2, 3, 20), 4).solve().outage
     with pytest.raises(vb.InputError, match="tx cannot change"):
         on_link(declaration_of(apa(lambda p: p.power <= 2)), vb.Link(2, 3, 20))
+
+
+@pytest.mark.parametrize(
+    ("sense", "term", "factor", "shift"),
+    [
+        ("minimize", lambda outages: 100 * cp.max(outages), 100, 0),
+        ("minimize", lambda outages: cp.max(2 * outages + 1) / 4 + 3, 0.5, 3.25),
+        ("maximize", lambda outages: 1 - cp.max(outages), -1, 1),
+        ("maximize", lambda outages: 100 * cp.min(1 - outages), -100, 100),
+    ],
+)
+def test_the_worst_outage_can_be_scaled_and_shifted(sense, term, factor, shift):
+    problem = apa()
+    plain = problem.minimize(cp.max(problem.stream_outage)).solve()
+    scaled = getattr(problem, sense)(term(problem.stream_outage)).solve()
+    assert scaled.status == "optimal"
+    assert scaled.objective == pytest.approx(factor * plain.objective + shift, rel=1e-7)
+    assert scaled.multipliers["total_power"] == pytest.approx(abs(factor) * plain.multipliers["total_power"], rel=1e-6)
+
+    def least_power(bound):
+        problem = vb.Problem(LINK, rate=2.0)
+        return problem.minimize(cp.sum(problem.power)).subject_to(bound=bound(problem.stream_outage)).solve()
+
+    limit, sign = factor * 0.01 + shift, np.sign(factor)
+    plain, scaled = least_power(lambda p: cp.max(p) <= 0.01), least_power(lambda p: sign * term(p) <= sign * limit)
+    assert scaled.power == pytest.approx(plain.power, rel=1e-7)
+    assert scaled.multipliers["bound"] == pytest.approx(plain.multipliers["bound"] / abs(factor), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda p: -cp.max(p.stream_outage),
+        lambda p: cp.min(p.stream_outage),
+        lambda p: cp.max(p.stream_outage) + p.outage,
+        lambda p: cp.max(p.power) + p.outage,
+        lambda p: cp.square(cp.max(p.stream_outage)),
+    ],
+)
+def test_other_functions_of_the_worst_outage_are_refused(term):
+    problem = apa()
+    with pytest.raises(vb.InputError, match="can only be minimised on their own"):
+        problem.minimize(term(problem))

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._errors import InputError
-from .._solvers.conic.expressions import INEQUALITY, argument_of, dense, holding, sides
+from .._solvers.conic.expressions import INEQUALITY, argument_of, dense, holding, mentions, nodes, sides, substituted
 from .._solvers.program.cones import Indices
 from .._validation import Floats
 from .declaration import CONSTANT_ROUNDING, Declaration
@@ -69,7 +69,7 @@ def tightest_bounds(bounds: Mapping[str, OutageBound]) -> dict[int | None, float
 def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -> OutageBound:
     owner = f"constraint {name!r}"
     if type(constraint) is not INEQUALITY or not any(side.is_constant() for side in sides(constraint)):
-        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
+        raise _unsupported(owner)
     left, right = sides(constraint)
     term = _read(declaration, owner, left if right.is_constant() else -right)
     limits = np.asarray(right.value if right.is_constant() else -left.value, float)
@@ -88,19 +88,34 @@ def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -
 
 
 def _read(declaration: Declaration, owner: str, expression: cp.Expression) -> OutageTerm:
-    inner = argument_of(expression, cp.max)
-    worst, expression = inner is not None, expression if inner is None else inner
     if expression is declaration.outage or expression is declaration.stream_outage:
         streams = np.arange(expression.size) if expression.ndim else None
-        return OutageTerm(streams, np.ones(expression.shape), np.zeros(expression.shape), worst)
+        return OutageTerm(streams, np.ones(expression.shape), np.zeros(expression.shape), False)
+    for node in nodes([expression]) if expression.is_scalar() else ():
+        for atom, sign in ((cp.max, 1), (cp.min, -1)):  # min(x) is −max(−x)
+            if (entries := argument_of(node, atom)) is not None and not entries.is_constant():
+                greatest = cp.Variable(node.shape)
+                _, factor, shift = _rising_affine(owner, substituted(expression, {id(node): sign * greatest}))
+                streams, factors, shifts, _ = _read(declaration, owner, entries if sign > 0 else -entries)
+                return OutageTerm(streams, factor.item() * factors, factor.item() * shifts + shift.item(), True)
+    chosen, factors, shifts = _rising_affine(owner, expression)
+    return OutageTerm(chosen if mentions(expression, declaration.stream_outage) else None, factors, shifts, False)
+
+
+def _rising_affine(owner: str, expression: cp.Expression) -> tuple[Indices, Floats, Floats]:
+    """Read each entry as factor·x[chosen] + shift, where x is the only variable and the factor is positive."""
     variables = expression.variables()
     if len(variables) > 1 or not expression.is_affine():
-        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
+        raise _unsupported(owner)
     (variable,) = variables
     with holding([(variable, np.zeros(variable.shape))]):
         shifts, slopes = np.asarray(expression.value, float), expression.grad[variable]
     slopes = np.reshape(dense(slopes), (variable.size, -1))
     if (np.count_nonzero(slopes, axis=0) != 1).any() or (slopes < 0).any():
-        raise InputError(f"{owner} cannot be solved as written: {_RULE}")
+        raise _unsupported(owner)
     chosen, factors = (part.reshape(expression.shape, order="F") for part in (slopes.argmax(0), slopes.max(0)))
-    return OutageTerm(chosen if variable is declaration.stream_outage else None, factors, shifts, worst)
+    return chosen, factors, shifts
+
+
+def _unsupported(owner: str) -> InputError:
+    return InputError(f"{owner} cannot be solved as written: {_RULE}")
