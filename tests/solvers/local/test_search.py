@@ -175,6 +175,17 @@ def test_a_search_that_is_cut_short_states_its_own_objective(seconds):
     assert solution.objective == pytest.approx(np.sqrt(solution.rate).sum(), rel=1e-6)
 
 
+def test_a_stream_enters_where_nothing_has_a_price():
+    problem = vb.max_rate(Link(5, 4, 13.8, **LINEAR), 0.0155, joint=True)
+    solution = local_optimum(problem.maximize(cp.sum(cp.minimum(problem.rate, 0.373))))
+    assert solution.objective > 4 * 0.373 + 0.01, "four streams reach their caps with room to spare"
+
+
+def test_a_stream_may_leave_for_the_tip_of_a_cone_on_the_way():
+    problem = vb.ara(Link(6, 6, 35, gains_db=[-12, 4, -24, -15, -4, -1]), 13)
+    assert local_optimum(problem.subject_to(c=cp.pnorm(problem.rate, 3) <= 4.72), 1e-8).rate[0] == 0
+
+
 def test_an_outage_bound_of_one_is_no_bound():
     free = vb.apa(Link(3, 3, 20), 4).solve()
     bounded = local_optimum(having(vb.apa(Link(3, 3, 20), 4), lambda p: p.stream_outage <= [1, 0.5, 1]))

@@ -18,6 +18,7 @@ _COUPLED_TRIES = 32  # of each kind, times the number of streams: the prices ran
 _OFFERS = np.array([1.0, 0.6, 0.3, 0.1])
 _SMALL = 0.3
 _REFINEMENTS = 3
+_UNPRICED_ROOM = 3.0  # in ln H: with no price to set its rate, a stream enters well below its part of the bound
 
 
 class _Moves(NamedTuple):
@@ -37,12 +38,19 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     log_weight = task.rows.log_weights(point.outage_duals, levels)
     prices = Prices(log_weight, gradient[task.power.columns] if task.power.free else zero, -gradient[task.rate.columns])
     power, nats = task.allocation(point.x)
+    if task.power.free and nats.any() and not point.outage_duals.any():  # then the powers are arbitrary, so even them
+        power = np.where(nats > 0, power[nats > 0].mean(), power)
     with np.errstate(all="ignore"):  # a move whose cost is not a number is left out
         moves = _candidates(task, power, nats, prices)
         if not len(moves.power):
             return []
-        moves = _with_best_rates(task, moves, prices, task.rows.log_allowances(levels, shared=False))
-        weighted = np.exp(log_weight + task.model.log_hazards(moves.power, moves.nats * task.covered))
+        alone, shared = (task.rows.log_allowances(levels, shared) for shared in (False, True))
+        moves = _with_best_rates(task, moves, prices, np.where(log_weight > -np.inf, alone, shared - _UNPRICED_ROOM))
+        log_hazards = task.model.log_hazards(moves.power, moves.nats * task.covered)
+        weighted = np.exp(log_weight + log_hazards)
+        # A bound with room has no price, so the prices do not see what a move takes of that room.
+        unpriced = np.where(task.rows.masks & (point.outage_duals <= 0)[:, None], log_hazards[:, None], -np.inf)
+        overshoot = np.fmax.reduce(np.logaddexp.reduce(unpriced, axis=-1) - levels, axis=1, initial=0.0)
         extra = weighted - np.exp(log_weight + task.log_hazards(point.x)) + prices.power * (moves.power - power)
         extra = (extra - prices.rate * (moves.nats - nats)).sum(axis=1)
     each = np.arange(len(extra))
@@ -54,7 +62,7 @@ def promising_moves(task: Task, point: Point, margin: float) -> list[Floats]:
     worthwhile &= (moves.entering < 0) | (moves.nats[each, moves.entering] > 0)
 
     chosen: dict[tuple[bool, bool], dict[tuple[int, int], int]] = {}
-    for move in each[worthwhile][np.argsort(extra[worthwhile])]:
+    for move in each[worthwhile][np.lexsort((extra[worthwhile], overshoot[worthwhile]))]:
         streams = moves.leaving[move], moves.entering[move]
         of_kind = chosen.setdefault((streams[0] < 0, streams[1] < 0), {})
         if len(of_kind) < max(_EACH_KIND, _COUPLED_TRIES // len(power) * task.model.is_coupled):

@@ -6,6 +6,7 @@ multiplier turns negative leaves it. Streams enter and leave by the rule in `sen
 
 import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,31 @@ class Secants(NamedTuple):
 def polish(task: Task, start: Point, deadline: float = np.inf) -> Point | None:
     """The KKT point near `start`, or None if the method does not get there."""
     with np.errstate(all="ignore"):  # a step that goes wild shows as a value that is not finite, and is refused
-        face = face_at(task, start.x)
-        if face.frozen.any() and (point := _solved(task, start, face, deadline)):
-            scale = task.scale(point.x)
-            rows = SmoothRows(task, point.x, scale, whole_face(task)._replace(blocks=()))
-            if at := rows.linearize(point.x, scale):
-                gradient = task.program.cost + rows.outage_gradient(at, point)[:-1] / scale
-                if priced := priced_on_face(task, point, face, gradient, scale * ~at.frozen):
-                    return priced
-        return _solved(task, start, whole_face(task), deadline)
+        if point := _on_face(task, start, deadline):
+            return point
+        point = _solved(task, start, whole_face(task), deadline)
+        if point is None or point.polished:
+            return point
+        # A stream that left on the way may have taken a cone to its tip.
+        has_left = (task.rate.read(point.x) <= 0) & (task.rate.read(start.x) > 0)
+        return _on_face(task, point, deadline) if has_left.any() else None
+
+
+def _on_face(task: Task, start: Point, deadline: float) -> Point | None:
+    face = face_at(task, start.x)
+    point = _solved(task, start, face, deadline) if face.frozen.any() else None
+    if point is None or not point.polished:
+        return None
+    scale = task.scale(point.x)
+    rows = SmoothRows(task, point.x, scale, whole_face(task)._replace(blocks=()))
+    if (at := rows.linearize(point.x, scale)) is None:
+        return None
+    gradient = task.program.cost + rows.outage_gradient(at, point)[:-1] / scale
+    return priced_on_face(task, point, face, gradient, scale * ~at.frozen)
 
 
 def _solved(task: Task, start: Point, face: Face, deadline: float) -> Point | None:
+    """The last point of Newton's method, which is `polished` if it converged."""
     x = np.where(face.frozen, 0.0, start.x)
     scale = task.scale(x)
     rows = SmoothRows(task, x, scale, face)
@@ -69,7 +83,7 @@ class _Newton:
         self.multipliers[~self.working] = 0.0
         self.last_size, self.least_size, self.stalls = np.inf, np.inf, 0
 
-    def run(self, deadline: float) -> Point | None:
+    def run(self, deadline: float) -> Point:
         converged = False
         for _ in range(_MOST_STEPS + len(self.task.model)):
             at = self.at
@@ -88,7 +102,7 @@ class _Newton:
             if moved is None:
                 break
             self.at = moved
-        return None
+        return replace(self.rows.point(self.at, self.multipliers * self.unit), polished=False)
 
     def _gradient(self) -> Floats:
         cost = self.task.program.cost * self.at.scale * ~self.at.frozen / self.unit
