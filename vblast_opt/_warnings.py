@@ -3,11 +3,12 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from ._errors import VBlastWarning
+from ._notes import Note
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
@@ -22,6 +23,12 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(str(message), VBlastWarning, stacklevel=level)
+
+
+def warn_of_trouble(notes: Iterable[Note]) -> None:
+    for note in notes:
+        if note.is_trouble:
+            warn(note)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import vblast_opt as vb
 from vblast_opt._declaration.declaration import declaration_of
-from vblast_opt._declaration.rate_table import modulation_and_code_rate
+from vblast_opt._declaration.nr_tables import modulation_and_code_rate
 from vblast_opt._results.loosening import loosenings
 
 LINK = vb.Link(2, 3, 14, unit="bit")

@@ -9,7 +9,7 @@ import pytest
 from scipy import constants, stats
 
 import vblast_opt as vb
-from vblast_opt._link.link import changed, in_decoding_order
+from vblast_opt._link.link import changed
 
 BUDGET = {"power_dbm": 23, "path_loss_db": 100, "bandwidth_hz": 20e6, "noise_figure_db": 7}
 
@@ -44,11 +44,6 @@ def test_more_streams_divide_the_power_and_a_new_snr_moves_the_path_loss():
     assert (louder.snr_db, louder.power_dbm) == (link.snr_db + 6, 23)
     assert louder.path_loss_db == pytest.approx((94, 98))
     assert dataclasses.replace(louder, power_dbm=17).snr_db == pytest.approx(link.snr_db)
-
-
-def test_renumbering_moves_the_losses_with_their_streams():
-    link = made(path_loss_db=[100, 104], order=[1, 0])
-    assert in_decoding_order(link) == made(path_loss_db=[104, 100])
 
 
 def test_any_kind_of_link_takes_a_budget():

@@ -31,12 +31,6 @@ def test_later_streams_interfere_and_without_cancellation_all_do():
     assert np.array_equal(parts_of(vb.Link(3, 3, 0, order=[2, 0, 1], cancel=False)).interference, 1 - np.eye(3))
 
 
-def test_pilots_estimate_a_stronger_stream_better():
-    assert parts_of(vb.Link(2, 2, 10, gains_db=[0, 10], gap_db=3, pilots=4)).csi_errors == pytest.approx(
-        [1 / 41, 1 / 401]
-    )
-
-
 def test_linear_zero_forcing_gains_are_those_of_the_pseudoinverse():
     h = draw(0, 5000, 3, 4, tx_correlation=0.7)
     gains = 1 / (np.abs(np.linalg.pinv(h)) ** 2).sum(axis=2)

@@ -114,8 +114,8 @@ def test_a_warm_start_that_fails_is_tried_again_cold(monkeypatch):
 
 
 def test_an_unproven_answer_is_no_start_for_the_next_solve(monkeypatch):
-    starts, attempt = [], solving._attempt
-    monkeypatch.setattr(solving, "_attempt", lambda *given: starts.append(given[2]) or attempt(*given))
+    starts, attempt = [], solving._solve_once
+    monkeypatch.setattr(solving, "_solve_once", lambda *given: starts.append(given[2]) or attempt(*given))
     problem = vb.apra(vb.Link(2, 2, 20, codeword_length=100), 4)
     assert problem.solve().status == problem.solve().status == "locally_optimal"
     assert starts == [None, None]

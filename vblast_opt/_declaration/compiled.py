@@ -11,20 +11,20 @@ import numpy as np
 from .._errors import InputError
 from .._link.units import Units
 from .._solvers.conic.compilation import Compilation, signed
-from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, mentions, sides, substituted
+from .._solvers.conic.expressions import EQUALITY, is_comparison, mentions, sides, substituted, value_of
 from .._solvers.conic.structure import Structure
-from .._solvers.program.cones import ConeProgram, Indices
+from .._solvers.program.cones import ConeProgram
 from .._validation import Floats
 from .declaration import CONSTANT_ROUNDING, Declaration
 
 POWER_SIGN, RATE_SIGN = "power >= 0", "rate >= 0"
 
 
-class Convex:
+class ConvexPart:
     """The part of a declaration that cvxpy can state by itself: all but the outage."""
 
     def __init__(self, declaration: Declaration) -> None:
-        self._made_of = _objects(declaration)
+        self._made_of = _identity(declaration)
         quantities = {POWER_SIGN: declaration.power, RATE_SIGN: declaration.rate}
         self.free = {name: variable for name, variable in quantities.items() if not variable.is_constant()}
         self.constraints = {
@@ -48,48 +48,51 @@ class Convex:
         self.is_understood, self.has_plain_parameters = structure.is_understood, structure.has_plain_parameters
 
     def describes(self, declaration: Declaration) -> bool:
-        theirs = _objects(declaration)
+        theirs = _identity(declaration)
         if len(theirs) != len(self._made_of) or not all(map(operator.is_, theirs, self._made_of)):
             return False
         return self.log_success is None or self.saturates == declaration.outage_model.system_scale.saturates
 
     def parameter_values(self) -> list[Floats]:
-        return [np.array(dense(parameter.value)) for parameter in self.parameters]
+        return [np.array(value_of(parameter)) for parameter in self.parameters]
 
 
 class Compiled:
     """A cone program in α and nats, and where the user's variables and constraints went in it."""
 
-    def __init__(self, convex: Convex) -> None:
-        hazard_sum, lowered = cp.Variable(), {}
-        stated = {name: signed(variable, False) for name, variable in convex.free.items()}
+    def __init__(self, convex: ConvexPart) -> None:
+        hazard_sum, replacements = cp.Variable(), {}
+        stated = {name: signed(variable, is_equality=False) for name, variable in convex.free.items()}
         # cvxpy solves nothing, and so compiles nothing, for a problem that has no variable.
-        extra = [] if convex.free and convex.log_success is None else [signed(hazard_sum, convex.log_success is None)]
+        extra = [] if convex.free else [signed(hazard_sum, is_equality=True)]
         if convex.log_success is not None:
-            lowered = {id(convex.log_success): -hazard_sum if convex.saturates else cp.log(1 - hazard_sum)}
-        stated |= {name: _stated(constraint, lowered) for name, constraint in convex.constraints.items()}
+            extra = [signed(hazard_sum, is_equality=False)]
+            replacements = {id(convex.log_success): -hazard_sum if convex.saturates else cp.log(1 - hazard_sum)}
+        for name, constraint in convex.constraints.items():
+            stated[name] = _without_constant_sides(constraint, replacements)
+        cost = substituted(convex.cost, replacements)
         parameters = convex.parameters if convex.has_plain_parameters else []
-        self._compilation = Compilation.of(substituted(convex.cost, lowered), [*stated.values(), *extra], parameters)
+        self._compilation = Compilation.of(cost, [*stated.values(), *extra], parameters)
         self._source, self._values = convex, convex.parameter_values()
         self._cones = {name: stated[name] for name, c in convex.constraints.items() if not is_comparison(c)}
         self.rows = {name: self._compilation.rows_of(c) for name, c in stated.items() if name not in self._cones}
         self.columns = {name: self._compilation.columns_of(variable) for name, variable in convex.free.items()}
         self.hazard_column = None if convex.log_success is None else int(self._compilation.columns_of(hazard_sum)[0])
         """Of the variable that bounds the sum of all hazards, if `log_success` is used."""
-        self._plain: dict[Units, ConeProgram] = {}
+        self._programs: dict[Units, ConeProgram] = {}
 
-    def fits(self, convex: Convex) -> bool:
+    def fits(self, convex: ConvexPart) -> bool:
         """Whether `program` is known to give what a new compilation would."""
         if not convex.is_understood or not (convex is self._source or convex.key == self._source.key):
             return False
         return self._compilation.is_parametric or all(map(np.array_equal, convex.parameter_values(), self._values))
 
-    def program(self, convex: Convex, units: Units) -> ConeProgram:
+    def program(self, convex: ConvexPart, units: Units) -> ConeProgram:
         """With the parameters' present values. A bound of infinity becomes the row 0 ≤ 1."""
-        program = self._plain.get(units)
+        program = self._programs.get(units)
         if program is None:
             program = self._scaled(*self._compilation.arrays(convex.parameter_values()), units)
-            self._plain = {} if self._compilation.is_parametric else {units: program}
+            self._programs = {} if self._compilation.is_parametric else {units: program}
         limits, cones = program.limits.copy(), program.cones
         for name, constraint in convex.constraints.items():
             if name in self.rows:
@@ -110,7 +113,7 @@ class Compiled:
         return found
 
     def variable_values(self, x: Floats) -> list[Any]:
-        """The values of `Convex.variables`."""
+        """The values of `ConvexPart.variables`."""
         return self._compilation.values_of(self._source.variables, x)
 
     def _scaled(self, cost: Floats, rows: Floats, units: Units) -> ConeProgram:
@@ -119,21 +122,19 @@ class Compiled:
         self._refuse_rows(~np.isfinite(rows[:, :-1]).all(axis=1))
         factors = np.ones(len(cost) - 1)
         for name, factor in ((POWER_SIGN, units.power_per_alpha), (RATE_SIGN, 1 / units.nats_per_rate)):
-            factors[self.columns.get(name, _NOWHERE)] = factor
+            if name in self.columns:
+                factors[self.columns[name]] = factor
         cones = self._compilation.cones
         return ConeProgram(cost[:-1] * factors, float(cost[-1]), rows[:, :-1] * factors, rows[:, -1].copy(), cones)
 
-    def _refuse_rows(self, spoilt: Any) -> None:
-        if spoilt.any():
-            owners = [f"constraint {name!r}" for name, rows in self.rows.items() if spoilt[rows].any()]
+    def _refuse_rows(self, not_finite: Any) -> None:
+        if not_finite.any():
+            owners = [f"constraint {name!r}" for name, rows in self.rows.items() if not_finite[rows].any()]
             owner = owners[0] if owners else "the objective or a constraint"
             raise InputError(f"{owner} holds NaN, or infinity other than as a bound that always holds")
 
 
-_NOWHERE: Indices = np.empty(0, np.intp)
-
-
-def _objects(declaration: Declaration) -> tuple[Any, ...]:
+def _identity(declaration: Declaration) -> tuple[Any, ...]:
     aim = (declaration.sense, declaration.objective)
     return declaration.power, declaration.rate, *aim, *declaration.constraints, *declaration.constraints.values()
 
@@ -145,12 +146,14 @@ def _key(structure: Structure, constraint: cp.Constraint) -> Any:
     return type(constraint), constraint.shape, *varying
 
 
-def _stated(constraint: cp.Constraint, lowered: Mapping[int, cp.Expression]) -> cp.Constraint:
+def _without_constant_sides(constraint: cp.Constraint, replacements: Mapping[int, cp.Expression]) -> cp.Constraint:
     """A comparison is compiled without its constant sides, so that no value of theirs can leave a trace."""
     if not is_comparison(constraint):
-        return substituted(constraint, lowered)
-    left, right = (None if side.is_constant() else substituted(side, lowered) for side in sides(constraint))
-    slack = right if left is None else -left if right is None else right - left
+        return substituted(constraint, replacements)
+    left, right = (None if side.is_constant() else substituted(side, replacements) for side in sides(constraint))
+    slack = right
+    if left is not None:
+        slack = -left if right is None else right - left
     if slack is None or slack.shape != constraint.shape:
         zeros = cp.Constant(np.zeros(constraint.shape))
         slack = zeros if slack is None else slack + zeros
@@ -158,8 +161,8 @@ def _stated(constraint: cp.Constraint, lowered: Mapping[int, cp.Expression]) -> 
 
 
 def _constant_slack(constraint: cp.Constraint) -> Any:
-    """What `_stated` left out."""
-    left, right = (dense(side.value) if side.is_constant() else None for side in sides(constraint))
+    """What `_without_constant_sides` left out."""
+    left, right = (value_of(side) if side.is_constant() else None for side in sides(constraint))
     if left is None or right is None:
         return (0.0 if right is None else right) - (0.0 if left is None else left)
     return np.where(np.isclose(left, right, rtol=CONSTANT_ROUNDING, atol=0), 0.0, right - left)

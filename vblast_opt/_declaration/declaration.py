@@ -1,5 +1,6 @@
 """What a problem says, frozen: the one description that solving, saving, sweeping and reporting all read."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -110,10 +111,24 @@ class Declaration:
     def parameters(self) -> list[cp.Parameter]:
         return [node for node in nodes(self._trees) if isinstance(node, cp.Parameter)]
 
+    def require_objective(self) -> None:
+        if self.objective is None:
+            raise InputError("the problem has no objective: call minimize or maximize first")
+
     def require_parameter_values(self) -> None:
         for parameter in self.parameters:
             if parameter.value is None:
                 raise InputError(f"parameter {parameter.name()!r} has no value: set its .value first")
+
+    @property
+    def sign(self) -> int:
+        """What turns the objective into a cost to be minimised, and back."""
+        return 1 if self.sense == "minimize" else -1
+
+    @property
+    def built_in(self) -> tuple[cp.Expression, ...]:
+        """What every problem has, as against the user's own variables."""
+        return self.power, self.rate, self.outage, self.stream_outage, self.log_success
 
     @property
     def is_joint(self) -> bool:
@@ -148,12 +163,11 @@ class Declaration:
 
     def is_foreign(self, variable: cp.Variable) -> bool:
         """Whether that is the power, the rate or an outage of another problem."""
-        return getattr(variable, _OWNED, False) and not any(variable is own for own in self._trees[:5])
+        return getattr(variable, _OWNED, False) and not any(variable is own for own in self.built_in)
 
     @property
     def _trees(self) -> list[Any]:
-        quantities = (self.power, self.rate, self.outage, self.stream_outage, self.log_success)
-        return [*quantities, self.objective, *self.constraints.values()]
+        return [*self.built_in, self.objective, *self.constraints.values()]
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -189,8 +203,12 @@ def with_parameters(declaration: Declaration, values: Mapping[cp.Parameter, Any]
 
 def distinct_names(leaves: Sequence[cp.Variable | cp.Parameter]) -> list[str]:
     """The keys of `Solution.variables` and `Solution.parameters`. A second "cap" is "cap#2"."""
-    names = [leaf.name() for leaf in leaves]
-    return [f"{name}#{n + 1}" if (n := names[:place].count(name)) else name for place, name in enumerate(names)]
+    seen: Counter[str] = Counter()
+    names = []
+    for name in (leaf.name() for leaf in leaves):
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return names
 
 
 def fixed_quantity(name: str, value: Any, count: int) -> cp.Expression:

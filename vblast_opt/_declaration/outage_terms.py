@@ -78,13 +78,14 @@ def read_bound(declaration: Declaration, name: str, constraint: cp.Constraint) -
     zeros = np.zeros(term.factors.shape if term.worst else constraint.shape, np.intp)
     factors, shifts, limits = ((part + zeros).ravel() for part in (term.factors, term.shifts, limits))
     probabilities = (limits - shifts) / factors
-    kept = np.flatnonzero(~(np.abs(probabilities - 1) <= CONSTANT_ROUNDING) & (probabilities != np.inf))
+    always_holds = (np.abs(probabilities - 1) <= CONSTANT_ROUNDING) | (probabilities == np.inf)
+    kept = np.flatnonzero(~always_holds)
     for value in probabilities[kept].tolist():
         if not 0 < value < 1:
             raise InputError(f"{owner} must bound the outage by a probability above 0 and at most 1, not {value:g}")
     streams = None if term.streams is None else (term.streams + zeros).ravel()[kept]
     term = OutageTerm(streams, factors[kept], shifts[kept], term.worst)
-    return OutageBound(term, probabilities[kept], constraint.shape, kept * (not term.worst))
+    return OutageBound(term, probabilities[kept], constraint.shape, np.zeros_like(kept) if term.worst else kept)
 
 
 def _read(declaration: Declaration, owner: str, expression: cp.Expression) -> OutageTerm:

@@ -18,36 +18,10 @@ from .._link.units import Units
 from .._solvers.task import MAX_NATS
 from .._validation import Floats
 from .._warnings import warn
+from .nr_tables import NR_TABLES, nr_rates
 
 MAX_RATES = 256
 _PRINTED_RATE = 1e-3  # a file's rates may be rounded, as the standard prints them; its closest two differ by 1.5e-3
-_MODULATIONS = {2: "QPSK", 4: "16QAM", 6: "64QAM", 8: "256QAM"}
-
-# 3GPP TS 38.214, tables 5.1.3.1-1 to -3: for each modulation order, the code rates × 1024 in MCS order.
-_NR_TABLES: dict[str, dict[int, tuple[float, ...]]] = {
-    "nr1": {
-        2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
-        4: (340, 378, 434, 490, 553, 616, 658),
-        6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948),
-    },
-    "nr2": {
-        2: (120, 193, 308, 449, 602),
-        4: (378, 434, 490, 553, 616, 658),
-        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
-        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
-    },
-    "nr3": {
-        2: (30, 40, 50, 64, 78, 99, 120, 157, 193, 251, 308, 379, 449, 526, 602),
-        4: (340, 378, 434, 490, 553, 616),
-        6: (438, 466, 517, 567, 616, 666, 719, 772),
-    },
-}
-
-
-def modulation_and_code_rate(name: str, index: int) -> tuple[str, float]:
-    """Of an MCS index in an NR table. The code rate is times 1024, as the standard gives it."""
-    order, code_rate = _entries(name)[index]
-    return _MODULATIONS[order], float(code_rate)
 
 
 @dataclass(frozen=True)
@@ -64,14 +38,14 @@ class RateTable:
     def of(cls, values: Any, units: Units, bler: Any = None, block_size: Any = None) -> Self:
         if isinstance(values, str):
             plain = re.sub(r"5g|table|[\s_-]", "", values[:100].lower())
-            name = validation.one_of("the rate table", plain if plain in _NR_TABLES else values, _NR_TABLES)
-            table = cls(_nr_rates(name, units), units.nats_per_rate, name)
+            name = validation.one_of("the rate table", plain if plain in NR_TABLES else values, NR_TABLES)
+            table = cls(nr_rates(name, units), units.nats_per_rate, name)
         else:
             table = cls(_listed_rates(values, units), units.nats_per_rate)
         if bler is not None:
             curves = bler if isinstance(bler, BlerCurves) else table._curves(read_bler(bler, block_size), units)
             for rate in curves.rates:
-                table._nearest(rate / units.nats_per_rate)
+                table._nearest(rate / units.nats_per_rate)  # refuses a curve whose rate is not in the table
             table = replace(table, curves=curves)
         elif block_size is not None:
             raise InputError("block_size chooses among BLER curves, so give bler too")
@@ -87,7 +61,7 @@ class RateTable:
         if units.nats_per_rate == self.nats_per_rate:
             return self
         factor = 1.0 if self.curves is None else self.nats_per_rate / units.nats_per_rate
-        values = _nr_rates(self.name, units) if self.name else tuple(value * factor for value in self.values)
+        values = nr_rates(self.name, units) if self.name else tuple(value * factor for value in self.values)
         return replace(self, values=values, nats_per_rate=units.nats_per_rate)
 
     @property
@@ -100,9 +74,6 @@ class RateTable:
     def indices(self, rate: Floats) -> tuple[int | None, ...]:
         """The place in the table of each stream's rate; None for silence."""
         return tuple(int(np.abs(np.subtract(self.values, value)).argmin()) if value else None for value in rate)
-
-    def modulation_and_code_rate(self, index: int) -> tuple[str, float] | None:
-        return None if self.name is None else modulation_and_code_rate(self.name, index)
 
     def _nearest(self, rate: float) -> float:
         nearest = min(self.values, key=lambda value: abs(value - rate))
@@ -136,15 +107,6 @@ class RateTable:
             raise InputError("bler has two curves for one rate of the table: keep the one that you would use")
         nats_of_rows = rates[np.searchsorted(listed, rows.levels)] * self.nats_per_rate
         return BlerCurves.from_arrays(nats_of_rows, rows.snr_db, rows.bler)
-
-
-def _entries(name: str) -> list[tuple[int, float]]:
-    return [(order, code_rate) for order, code_rates in _NR_TABLES[name].items() for code_rate in code_rates]
-
-
-def _nr_rates(name: str, units: Units) -> tuple[float, ...]:
-    per_bit = math.log(2) / units.nats_per_rate
-    return tuple(order * code_rate / 1024 * per_bit for order, code_rate in _entries(name))
 
 
 def _listed_rates(values: Any, units: Units) -> tuple[float, ...]:

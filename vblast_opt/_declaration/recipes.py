@@ -31,8 +31,10 @@ def checked_recipe(link: Link, given: Recipe) -> Recipe:
             raise InputError(f"total_rate must be at most {most:g}, but is {total_rate:g}: it is in {units.rate_unit}")
     if _is_number("max_outage", max_outage):
         max_outage = validation.probability("max_outage", max_outage)
-    if _is_number("total_power", total_power) and not (total_power := validation.real("total_power", total_power, 0)):
-        raise InputError("total_power must be above 0")
+    if _is_number("total_power", total_power):
+        total_power = validation.real("total_power", total_power, 0)
+        if total_power == 0:
+            raise InputError("total_power must be above 0")
     gain = None if gain is None else validation.real("multiplexing_gain", gain, 0)
     return Recipe(given.name, total_rate, max_outage, validation.flag("joint", given.joint), gain, total_power)
 
@@ -44,8 +46,10 @@ def standard_declaration(link: Link, model: str, recipe: Recipe) -> Declaration:
         sense, objective = "maximize", cp.log(cp.sum(blank.rate)) + blank.log_success
     elif recipe.name == "max_rate":
         sense, objective = "maximize", cp.sum(blank.rate)
+    elif recipe.name == "min_power":
+        sense, objective = "minimize", cp.sum(blank.power)
     else:
-        sense, objective = "minimize", cp.sum(blank.power) if recipe.name == "min_power" else blank.outage
+        sense, objective = "minimize", blank.outage
     constraints = _own_constraints(blank, recipe)
     return replace(blank, sense=sense, objective=objective, constraints=constraints, recipe=recipe, origin=recipe)
 
@@ -72,11 +76,15 @@ def on_link(declaration: Declaration, link: Link, **arguments: Any) -> Declarati
     same_budget = origin.total_power is not None or power_budget(link, origin) == power_budget(before, origin)
     if same_budget and origin.multiplexing_gain is None and not arguments:
         return moved
+    return _with_recipe(moved, _recipe_on(link, origin))
 
-    origin = _recipe_on(link, origin)
+
+def _with_recipe(declaration: Declaration, origin: Recipe) -> Declaration:
+    """With that recipe's fixed values and constraints in place of the old one's, inside the user's terms too."""
+    link = declaration.link
     values = dict(zip(("power", "rate"), _fixed_values(link, origin), strict=True))
     fixed = {name: fixed_quantity(name, value, link.tx) for name, value in values.items() if value is not None}
-    moved = replace(moved, **fixed, origin=origin, recipe=declaration.recipe and origin)
+    moved = replace(declaration, **fixed, origin=origin, recipe=declaration.recipe and origin)
     renewed = {id(getattr(declaration, name)): quantity for name, quantity in fixed.items()}
     constraints = {name: substituted(constraint, renewed) for name, constraint in declaration.constraints.items()}
     objective = substituted(declaration.objective, renewed)

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._errors import InputError
-from .._solvers.conic import expressions
+from .._solvers.conic import describing, expressions
 from .._solvers.conic.atoms import attributes_of
 from .._solvers.conic.expressions import EQUALITY, is_comparison, mentions, sides
 from .._warnings import warn
@@ -22,7 +22,10 @@ _REWRITES = {
     "root": "Undo a root that is bounded above: sqrt(x) <= c is x <= c**2, and a root of a sum of squares is a norm.",
     "product": "A product that should be large is a geo_mean, or a sum of logarithms.",
 }
-_LOG_SUCCESS = "log_success counts as concave: it can be maximised, or bounded below by a convex expression."
+_LOG_SUCCESS = (
+    "log_success counts as concave: it can be maximised, or bounded below by a convex expression. For the total rate"
+    " times 1 − outage, maximise log(sum(rate)) + log_success."
+)
 
 
 def check_objective(declaration: Declaration, sense: str, objective: Any) -> None:
@@ -37,10 +40,10 @@ def check_objective(declaration: Declaration, sense: str, objective: Any) -> Non
     elif not objective.is_scalar():
         raise InputError(f"the objective must be one number, but has shape {objective.shape}: take its cp.sum")
     elif not (objective.is_convex() if sense == "minimize" else objective.is_concave()):
-        needed = "convex" if sense == "minimize" else "concave"
+        needed, verb = ("convex", "minimised") if sense == "minimize" else ("concave", "maximised")
         finding = f"is not {needed}" if objective.is_dcp() else f"cannot be shown {needed} as written"
         advice = _advice(declaration, objective, rewrites=not objective.is_dcp())
-        raise InputError(f"the objective {finding}, so it cannot be {sense[:-2]}sed{advice}")
+        raise InputError(f"the objective {finding}, so it cannot be {verb}{advice}")
 
 
 def check_constraint(declaration: Declaration, name: str, constraint: Any) -> None:
@@ -97,16 +100,15 @@ def _check_nodes(declaration: Declaration, owner: str, item: Any) -> None:
 
 
 def _advice(declaration: Declaration, item: Any, rewrites: bool) -> str:
-    term = expressions.smallest_term_beyond_dcp(item)
-    found = expressions.operations(item if term is None else term) if rewrites else set()
-    sentences = ["" if term is None else f"; the term {_shown(term)} breaks cvxpy's rules"]
+    term = describing.smallest_term_beyond_dcp(item)
+    found = describing.operations(item if term is None else term) if rewrites else set()
+    culprit = "" if term is None else f"; the term {_shown(term)} breaks cvxpy's rules"
     if mentions(item, declaration.log_success):
-        sentences.append(_LOG_SUCCESS + " For the total rate times 1 − outage, maximise log(sum(rate)) + log_success.")
-    else:
-        sentences += [rewrite for operation, rewrite in _REWRITES.items() if operation in found][:2]
-    return sentences[0] + ". " * (len(sentences) > 1) + " ".join(sentences[1:])
+        return f"{culprit}. {_LOG_SUCCESS}"
+    hints = [rewrite for operation, rewrite in _REWRITES.items() if operation in found][:2]
+    return f"{culprit}. {' '.join(hints)}" if hints else culprit
 
 
 def _shown(item: Any) -> str:
-    text = expressions.shown(item)
+    text = describing.shown(item)
     return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."

@@ -15,7 +15,7 @@ from .._solvers.discrete.table_search import Optimum, optimize_on_table
 from .._solvers.search import Effort, optimize
 from .._solvers.task import MAX_NATS, OutageRows, Point, Quantity, Task
 from .._validation import Floats
-from .compiled import POWER_SIGN, RATE_SIGN, Compiled, Convex
+from .compiled import POWER_SIGN, RATE_SIGN, Compiled, ConvexPart
 from .declaration import Declaration
 from .outage_terms import OutageTerm, read_bounds, read_objective
 
@@ -26,8 +26,8 @@ class Translation:
     def __init__(self, declaration: Declaration, solver: str, previous: "Translation | None" = None) -> None:
         _check_parameters(declaration)
         self.declaration, self.units = declaration, parts_of(declaration.link).units
-        self.convex: Convex = (
-            previous.convex if previous and previous.convex.describes(declaration) else Convex(declaration)
+        self.convex: ConvexPart = (
+            previous.convex if previous and previous.convex.describes(declaration) else ConvexPart(declaration)
         )
         self.compiled: Compiled = (
             previous.compiled if previous and previous.compiled.fits(self.convex) else Compiled(self.convex)
@@ -37,7 +37,7 @@ class Translation:
         """The outage that is minimised, if one is."""
         if declaration.minimizes_outage:
             self.goal = read_objective(declaration, declaration.sense, declaration.objective)
-        self.sign = 1 if declaration.sense == "minimize" else -1
+        self.sign = declaration.sign
 
         nats = self.units.nats_per_rate
         self.task = Task(
@@ -104,17 +104,21 @@ class Translation:
     def _outage_rows(self) -> OutageRows:
         """The bounds' rows in their order, then the row of `log_success`, then the objective's."""
         count, column = self.declaration.link.tx, self.compiled.hazard_column
-        parts = [(b.term.streams, self.scale_of(b.term).log_sum(b.probabilities)) for b in self.bounds.values()]
-        parts += [] if column is None else [(None, np.zeros(1))]
-        bounded = sum(len(log_bounds) for _, log_bounds in parts)
+        groups = [
+            (bound.term.streams, self.scale_of(bound.term).log_sum(bound.probabilities))
+            for bound in self.bounds.values()
+        ]
+        if column is not None:
+            groups.append((None, np.zeros(1)))
+        bounded = sum(len(log_bounds) for _, log_bounds in groups)
         if self.goal is not None:
             streams = None if self.goal.streams is None else np.unique(self.goal.streams)
-            parts.append((streams, np.zeros(1 if streams is None else len(streams))))
+            groups.append((streams, np.zeros(1 if streams is None else len(streams))))
         masks = [
             np.ones((len(log_bounds), count), bool) if streams is None else streams[:, None] == np.arange(count)
-            for streams, log_bounds in parts
+            for streams, log_bounds in groups
         ]
-        log_bounds = np.concatenate([np.empty(0), *(log_bounds for _, log_bounds in parts)])
+        log_bounds = np.concatenate([np.empty(0), *(log_bounds for _, log_bounds in groups)])
         row = np.arange(len(log_bounds))
         columns = None if column is None else np.where(row == bounded - 1, column, -1)
         return OutageRows(np.concatenate([np.empty((0, count), bool), *masks]), log_bounds, row >= bounded, columns)

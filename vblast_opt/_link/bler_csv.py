@@ -46,7 +46,8 @@ class Columns(NamedTuple):
     table: str | None = None
 
     def require(self, role: str, holds: Any, rule: str) -> None:
-        for row in np.flatnonzero(~holds).tolist():
+        if not holds.all():
+            row = int(holds.argmin())
             raise InputError(f"{self.places[row]}: {role} {rule}, but is {self.columns[role].values[row]:g}")
 
 
@@ -63,12 +64,15 @@ def named_columns(headings: Sequence[str]) -> dict[str, tuple[int, str | None]]:
             raise InputError(f"the columns {first} and {second} could both be {role}: keep one")
         for place, match in matches:
             unit = match.groupdict().get("unit")
-            found[role] = place, _UNITS[unit] if unit else "unstated" if role == "snr_db" else None
+            default = "unstated" if role == "snr_db" else None
+            found[role] = place, _UNITS[unit] if unit else default
     lacking = [role for role in ("snr_db", "bler") if role not in found]
-    if lacking or not found.keys() & {"mcs", "rate"}:
+    if not found.keys() & {"mcs", "rate"}:
+        lacking.append("mcs or rate")
+    if lacking:
         hint = " Convert Eb/N0 to the SNR of a symbol." if any(word.startswith("ebn") for word in words) else ""
         listed = ", ".join(map(_shown, headings[:12]))
-        raise InputError(f"no column is named {[*lacking, 'mcs or rate'][0]}, among {listed}.{hint}")
+        raise InputError(f"no column is named {lacking[0]}, among {listed}.{hint}")
     return found
 
 
@@ -79,7 +83,7 @@ def read_csv(text: str) -> Columns:
     cells: dict[str, list[tuple[float, str]]] = {role: [] for role in roles}
     places: list[str] = []
     for number, row in _split(lines[start + 1 :], separator, start + 1):
-        if not any(row) or row[0].startswith(_COMMENT_MARKS) or row == headings or re.fullmatch("[-:=]+", "".join(row)):
+        if _is_decoration(row) or row == headings:
             continue
         place = f"line {number}"
         if not places and _is_row_of_units(row):
@@ -96,7 +100,7 @@ def read_csv(text: str) -> Columns:
 
 def _header(lines: list[str]) -> tuple[int, str, list[str]]:
     """The line of the headings, below any titles, the separator that it uses, and the headings."""
-    nearest, complaint = 0, "no line names the columns mcs (or rate), snr_db and bler"
+    most_known, complaint = 0, "no line names the columns mcs (or rate), snr_db and bler"
     for start, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for separator in _SEPARATORS:
             # Where spaces separate, a bracketed unit still belongs to the heading before it.
@@ -107,8 +111,8 @@ def _header(lines: list[str]) -> tuple[int, str, list[str]]:
                 return start, separator, headings
             except InputError as error:
                 known = sum(any(re.fullmatch(p, _word(h)) for p in _HEADINGS.values()) for h in headings)
-                if known > nearest:
-                    nearest, complaint = known, f"line {start + 1}: {error}"
+                if known > most_known:
+                    most_known, complaint = known, f"line {start + 1}: {error}"
     raise InputError(complaint)
 
 
@@ -120,6 +124,11 @@ def _split(lines: list[str], separator: str, before: int) -> list[tuple[int, lis
         return [(before + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"line {before + reader.line_num}: {error}") from None
+
+
+def _is_decoration(row: list[str]) -> bool:
+    """A blank line, a comment, or a rule such as Markdown puts under the headings."""
+    return not any(row) or row[0].startswith(_COMMENT_MARKS) or bool(re.fullmatch("[-:=]+", "".join(row)))
 
 
 def _is_row_of_units(row: list[str]) -> bool:

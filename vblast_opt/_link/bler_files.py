@@ -45,23 +45,23 @@ def read_bler(source: Any, block_size: int | None = None) -> BlerRows:
     size = None if block_size is None else validation.whole("block_size", block_size, 1)
     if not isinstance(source, str | os.PathLike):
         with located("bler"):
-            return _rows(_from_sionna(source) if _is_sionna(source) else _from_arrays(source), size)
+            return _rows(_from_data(source), size)
     with located(os.fspath(source)):
         text = read_text(Path(source), MAX_BYTES)
         is_json = text.lstrip().startswith("{") or Path(source).suffix.lower() == ".json"
-        return _rows(_from_json(text) if is_json else read_csv(text), size)
+        return _rows(_from_data(_parsed_json(text)) if is_json else read_csv(text), size)
 
 
-def _from_json(text: str) -> Columns:
+def _parsed_json(text: str) -> Any:
     try:
-        data = json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid JSON, or it is cut short: {error}") from None
-    return _from_sionna(data) if _is_sionna(data) else _from_arrays(data)
 
 
-def _is_sionna(data: Any) -> bool:
-    return isinstance(data, Mapping) and "category" in data and "bler" not in data
+def _from_data(data: Any) -> Columns:
+    is_sionna = isinstance(data, Mapping) and "category" in data and "bler" not in data
+    return _from_sionna(data) if is_sionna else _from_arrays(data)
 
 
 def _from_sionna(data: Mapping[str, Any]) -> Columns:
@@ -98,6 +98,11 @@ def _from_arrays(source: Any) -> Columns:
         levels, snr_db, bler = _curves_by_level(source) if isinstance(source, Mapping) else _three_columns(source)
         columns = {"rate" if np.any(levels % 1) else "level": Column(levels)}
         columns |= {"snr_db": Column(snr_db), "bler": Column(bler)}
+    return _flattened(columns)
+
+
+def _flattened(columns: dict[str, Column]) -> Columns:
+    """One row for each point, from columns that broadcast to the shape of the BLERs."""
     shapes = {role: column.values.shape for role, column in columns.items()}
     grid = (columns[next(iter(columns))].values.size, columns["snr_db"].values.size)
     if shapes["bler"] == grid and len(shapes["snr_db"]) == 1:  # a row for each level, on one grid of SNRs
@@ -159,7 +164,7 @@ def _rows(source: Columns, block_size: int | None) -> BlerRows:
         warn("the SNRs of the BLER curves are taken as decibels; head their column snr_db if they are")
     bler = _fractions(source, levels)
 
-    chosen = np.flatnonzero(_of_block_size(source, block_size))
+    chosen = np.flatnonzero(_of_block_size(source, levels, block_size))
     chosen = chosen[np.lexsort((snr_db[chosen], levels[chosen]))]
     repeats = np.flatnonzero((np.diff(levels[chosen]) == 0) & (np.diff(snr_db[chosen]) == 0))
     for first, second in zip(chosen[repeats], chosen[repeats + 1], strict=True):
@@ -183,13 +188,12 @@ def _fractions(source: Columns, levels: Floats) -> Floats:
     return fractions
 
 
-def _of_block_size(source: Columns, block_size: int | None) -> Any:
+def _of_block_size(source: Columns, levels: Floats, block_size: int | None) -> Any:
     if "block_size" not in source.columns:
         if block_size is not None:
             raise InputError("block_size is given, but these curves have no block sizes to choose from")
         return np.ones(len(source.places), bool)
     sizes = source.columns["block_size"].values
-    levels = next(iter(source.columns.values())).values
     if block_size is None and len(set(zip(levels, sizes, strict=True))) == len(set(levels)):
         return np.ones(len(sizes), bool)
     if block_size not in sizes:

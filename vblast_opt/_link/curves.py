@@ -39,7 +39,7 @@ class BlerCurves:
             raise InputError("a BLER curve needs a rate above 0")
         rates, starts = np.unique(rows[:, 0], return_index=True)
         curves = np.split(rows[:, 1:], starts[1:])
-        return cls(tuple(rates.tolist()), tuple(map(_falling, rates, curves)))
+        return cls(tuple(rates.tolist()), tuple(map(_never_rising, rates, curves)))
 
     @property
     def snr_db(self) -> list[Floats]:
@@ -84,10 +84,10 @@ def _column(name: str, values: Any) -> Floats:
     return validation.per_stream(name, values, len(values), *_COLUMNS[name])
 
 
-def _falling(rate: float, curve: Floats) -> tuple[tuple[float, float], ...]:
+def _never_rising(rate: float, curve: Floats) -> tuple[tuple[float, float], ...]:
     snr_db, bler = curve.T
-    for twice in snr_db[1:][np.diff(snr_db) == 0]:
-        raise InputError(f"the BLER curve for {_in_bits(rate)} has two values at {twice:g} dB")
+    if len(repeated := snr_db[1:][np.diff(snr_db) == 0]):
+        raise InputError(f"the BLER curve for {_in_bits(rate)} has two values at {repeated[0]:g} dB")
     lowest = np.minimum.accumulate(bler)
     # The least BLER above 0 hints at how many blocks were simulated for each point.
     blocks = np.clip(1 / bler[bler > 0].min(initial=1.0), _FEWEST_BLOCKS, _MOST_BLOCKS)

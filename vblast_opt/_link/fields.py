@@ -1,5 +1,6 @@
 """The fields that a user gives a link, and the rules that they obey."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import Any
 
@@ -71,8 +72,8 @@ class LinkFields:
             gap_db=validation.real("gap_db", self.gap_db, 0, MAX_DB),
             unit=validation.one_of("unit", self.unit, UNITS),
         )
-        for name, default, check in _OPTIONAL:
-            if checked[name] is not default:
+        for name, check in _OPTIONAL_FIELDS.items():
+            if checked[name] is not getattr(LinkFields, name):  # the default
                 checked[name] = check(checked[name], self)
         _check_combination(self)
 
@@ -114,24 +115,21 @@ def _pilots(value: Any, link: LinkFields) -> float:
     return pilots
 
 
-_OPTIONAL = [
-    (name, vars(LinkFields)[name], check)
-    for name, check in {
-        "gains_db": _gains,
-        "tx_correlation": lambda value, link: checked_correlation("tx_correlation", value, link.tx),
-        "rx_correlation": lambda value, link: checked_correlation("rx_correlation", value, link.rx),
-        "rician_k": lambda value, link: validation.real("rician_k", value, 0, MAX_RICIAN_K),
-        "fit_outage": _fit_outage,
-        "order": lambda value, link: checked_order(value, link.tx),
-        "receiver": lambda value, link: validation.one_of("receiver", value, RECEIVERS),
-        "cancel": lambda value, link: validation.flag("cancel", value),
-        "interferers_db": _interferers,
-        "csi_error": _csi_error,
-        "pilots": _pilots,
-        "codeword_length": lambda value, link: validation.whole("codeword_length", value, 1, 1e15),
-        "draws": lambda value, link: validation.whole("draws", value, FEWEST_SAMPLES, 1e9),
-    }.items()
-]
+_OPTIONAL_FIELDS: dict[str, Callable[[Any, LinkFields], Any]] = {
+    "gains_db": _gains,
+    "tx_correlation": lambda value, link: checked_correlation("tx_correlation", value, link.tx),
+    "rx_correlation": lambda value, link: checked_correlation("rx_correlation", value, link.rx),
+    "rician_k": lambda value, link: validation.real("rician_k", value, 0, MAX_RICIAN_K),
+    "fit_outage": _fit_outage,
+    "order": lambda value, link: checked_order(value, link.tx),
+    "receiver": lambda value, link: validation.one_of("receiver", value, RECEIVERS),
+    "cancel": lambda value, link: validation.flag("cancel", value),
+    "interferers_db": _interferers,
+    "csi_error": _csi_error,
+    "pilots": _pilots,
+    "codeword_length": lambda value, link: validation.whole("codeword_length", value, 1, 1e15),
+    "draws": lambda value, link: validation.whole("draws", value, FEWEST_SAMPLES, 1e9),
+}
 
 
 def _check_given_channel(link: LinkFields) -> None:
@@ -140,7 +138,8 @@ def _check_given_channel(link: LinkFields) -> None:
     kind, size = link.channel.description, link.channel.size
     if (link.tx, link.rx) != size:
         raise InputError(f"tx and rx cannot be changed on this link ({kind}): they are {size[0]} and {size[1]}")
-    for name in (*FADING_FIELDS, *(() if isinstance(link.channel, Drawn) else ("fit_outage", "draws"))):
+    refused = FADING_FIELDS if isinstance(link.channel, Drawn) else (*FADING_FIELDS, "fit_outage", "draws")
+    for name in refused:
         value = getattr(link, name)
         if value is not None and not (np.isscalar(value) and value == 0):
             raise InputError(f"{name} cannot be set on this link ({kind}), whose channel is already given")
@@ -148,6 +147,7 @@ def _check_given_channel(link: LinkFields) -> None:
 
 def _check_combination(link: LinkFields) -> None:
     tx, rx, channel = link.tx, link.rx, link.channel
+    signals = tx + len(link.interferers_db or ())
     if channel is not None and not channel.has_matrix:
         for name in ("order", "receiver", "cancel", "interferers_db", "csi_error", "pilots"):
             if getattr(link, name) != getattr(LinkFields, name):
@@ -160,9 +160,7 @@ def _check_combination(link: LinkFields) -> None:
             )
         if link.interferers_db:
             raise InputError("interferers_db needs receiver='mmse': zero-forcing nulls only the link's own streams")
-    elif (signals := tx + len(link.interferers_db or ())) > (
-        MAX_SIGNALS_CODED if link.codeword_length else MAX_SIGNALS
-    ):
+    elif signals > (MAX_SIGNALS_CODED if link.codeword_length else MAX_SIGNALS):
         raise InputError(
             f"with receiver='mmse', tx and the interferers may number at most {MAX_SIGNALS} together, or"
             f" {MAX_SIGNALS_CODED} with codeword_length, but number {signals}"

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validation as validation
@@ -14,7 +13,6 @@ from .._validation import Floats
 from .._warnings import warn
 from .budget import BUDGET_FIELDS, warn_of_mistaken_units
 from .channels.channel import Channel, Stages, checked_numbers
-from .channels.correlation import reordered_correlation
 from .channels.measured import Measured
 from .channels.multipath import MAX_DELAY, Multipath
 from .channels.ofdm import Ofdm
@@ -115,7 +113,7 @@ class Link(LinkFields):
             13.95
         """
         budget = dict(zip(BUDGET_FIELDS, (power_dbm, path_loss_db, bandwidth_hz, noise_figure_db), strict=True))
-        return cls._made((tx, rx), None, None, options | budget)
+        return cls._build((tx, rx), None, None, options | budget)
 
     @classmethod
     @_takes_options
@@ -154,6 +152,7 @@ class Link(LinkFields):
             InputError: If the axes are unclear, or too few samples can be used.
 
         Examples:
+            >>> import numpy as np
             >>> h = np.random.default_rng(0).standard_normal((500, 16, 3, 4)).view(complex)
             >>> Link.from_channels(h, snr_db=15, wideband=True, receiver="mmse").channel
             <2 tx × 3 rx measured, 500 samples of 16 subcarriers>
@@ -165,7 +164,7 @@ class Link(LinkFields):
                 f"h was read as {rx} rx and {tx} tx antennas, but zero-forcing needs rx ≥ tx. Give receiver='mmse', or"
                 ' swap rx and tx in axes, as in "...,tx,rx" for the uplink of a downlink channel'
             )
-        link = cls._on(channel, snr_db, options)
+        link = cls._on_channel(channel, snr_db, options)
         if is_fitted := parts_of(link).accuracy == "fit":
             channel.fits(link.order)  # so that samples which cannot be fitted are refused here
         for caution in channel.cautions if is_fitted else channel.screening.cautions(channel.sample_count):
@@ -200,7 +199,7 @@ class Link(LinkFields):
             >>> Link.ofdm(2, 2, 15, profile_db=[0, -3, -6], subcarriers=16, receiver="mmse").channel
             Ofdm(tx=2, rx=2, profile_db=(0.0, -3.0, -6.0), subcarriers=16)
         """
-        return cls._on(Ofdm(tx, rx, profile_db, subcarriers), snr_db, options)
+        return cls._on_channel(Ofdm(tx, rx, profile_db, subcarriers), snr_db, options)
 
     @classmethod
     @_takes_options
@@ -230,7 +229,7 @@ class Link(LinkFields):
             raise InputError(f"give profile or profile_db{'' if profile is None else ', not both'}")
         if profile is None:
             profile = [10 ** (tap / 10) for tap in checked_numbers("profile_db", profile_db, MAX_DELAY, -300, 300)]
-        return cls._on(Multipath(profile, block), snr_db, options)
+        return cls._on_channel(Multipath(profile, block), snr_db, options)
 
     @classmethod
     @_takes_options
@@ -252,14 +251,14 @@ class Link(LinkFields):
             >>> Link.from_shapes([1.5, 2.5], snr_db=20, gains_db=[0, -3]).stream_snr_db
             array([20., 17.])
         """
-        return cls._on(Stages(shapes), snr_db, options)
+        return cls._on_channel(Stages(shapes), snr_db, options)
 
     @classmethod
-    def _on(cls, channel: Channel, snr_db: float | None, options: dict[str, Any]) -> "Link":
-        return cls._made(channel.size, snr_db, channel, options)
+    def _on_channel(cls, channel: Channel, snr_db: float | None, options: dict[str, Any]) -> "Link":
+        return cls._build(channel.size, snr_db, channel, options)
 
     @classmethod
-    def _made(cls, size: tuple[int, int], snr_db: Any, channel: Channel | None, options: dict[str, Any]) -> "Link":
+    def _build(cls, size: tuple[int, int], snr_db: Any, channel: Channel | None, options: dict[str, Any]) -> "Link":
         if any(options.get(name) is not None for name in BUDGET_FIELDS):
             options = {"unit": "bit"} | options
         link = cls(*size, snr_db, channel=channel, **options)
@@ -305,17 +304,3 @@ def changed(link: Link, **values: Any) -> Link:
     if link.power_dbm is not None and "snr_db" not in values and "path_loss_db" in values:
         values["snr_db"] = None
     return replace(link, **values) if values else link
-
-
-def in_decoding_order(link: Link) -> Link:
-    """The same link with no `order`: its stream j is this link's stream order[j]."""
-    if link.order is None:
-        return link
-    by_stream = {name: getattr(link, name) for name in ("gains_db", "path_loss_db", "fit_outage")}
-    return replace(
-        link,
-        order=None,
-        tx_correlation=reordered_correlation(link.tx_correlation, link.order, link.tx),
-        channel=link.channel and link.channel.reordered(link.order),
-        **{name: np.take(value, link.order) for name, value in by_stream.items() if isinstance(value, tuple)},
-    )

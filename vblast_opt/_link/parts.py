@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from .. import _validation as validation
 from .._errors import InputError
-from .._validation import Floats
 from .channels.channel import FEWEST_OUTAGES, Accuracy, Channel, Drawn, Laws, Order
 from .channels.correlation import is_correlated
 from .channels.fading import Rayleigh, Rician
 from .channels.fading_laws import DEFAULT_FIT_OUTAGE
 from .fields import Followed, LinkFields, Unrefined, is_rician
 from .units import Units, dbm
+
+_ALMOST_ONE = 1 - 1e-6  # an outage meets its bound only to rounding
 
 
 class Receiver(NamedTuple):
@@ -93,13 +94,6 @@ class LinkParts:
         present = places[:, None] < places if self.receiver.cancel else places[:, None] != places
         return validation.read_only(present, bool)
 
-    @cached_property
-    def csi_errors(self) -> Floats:
-        """σⱼ², the fraction of each stream's channel power that its estimate misses."""
-        if self.receiver.pilots is None:
-            return validation.read_only(np.full(len(self.gains_db), self.receiver.csi_error))
-        return validation.read_only(np.exp(-np.logaddexp(0, np.log(self.receiver.pilots) + self.log_snr)))
-
     @property
     def accuracy(self) -> Accuracy:
         channel, receiver = self.channel, self.receiver
@@ -129,9 +123,9 @@ class LinkParts:
         count = self.channel.sample_count
         if self.accuracy != "sampled":
             return self.channel.beyond_fit(outage)
-        if outage * count >= FEWEST_OUTAGES * (1 - 1e-6):  # a bound of just that many is met only to rounding
+        if outage * count >= FEWEST_OUTAGES * _ALMOST_ONE:
             return None
-        if outage * count >= 1 - 1e-6:
+        if outage * count >= _ALMOST_ONE:
             advice = self.samples_needed(FEWEST_OUTAGES / outage)
             return f"{count:,} samples are too few to vouch for an outage of {outage:.2g}. {advice}"
         more = "a higher value of the link's draws" if isinstance(self.channel, Drawn) else "more samples"

@@ -27,7 +27,7 @@ MOST_REFITS = 8
 _GRID_DECADES, _FINE_DECADES = 1 / 2, 1 / 64
 _REACH = 0.6  # of a step of the grid: above a half, so that an answer between two levels settles on either
 _RAREST_PURSUED = 1e-3  # more draws than this outage takes are slow, so only a stated bound calls for them
-_HOPELESS = 1e-9  # predicted from the first draws: ten times as many would not see an outage either
+_INVISIBLE = 1e-9  # predicted from the first draws: ten times as many would not see an outage either
 
 
 def follows_answer(link: Link) -> bool:
@@ -50,7 +50,8 @@ def first_link(link: Link, bounds: Bounds) -> Link:
             by_stream = ([bounds[key] for key in (stream, None) if key in bounds] for stream in range(link.tx))
             link = next_link(link, [min(own, default=0) for own in by_stream]) or link
     parts = parts_of(link)
-    if parts.accuracy == "sampled" and (least := min(bounds.values(), default=1)) * parts.channel.sample_count < 1:
+    least = min(bounds.values(), default=1)
+    if parts.accuracy == "sampled" and least * parts.channel.sample_count < 1:
         raise InputError(
             f"an outage of {least:.2g} cannot be seen in {parts.channel.sample_count:,} samples, and no formula gives"
             f" it on this link ({parts.description}). {parts.samples_needed(FEWEST_OUTAGES / least)}"
@@ -64,15 +65,15 @@ def next_link(link: Link, stream_outage: ArrayLike) -> Link | None:
         return None
     outages = np.asarray(stream_outage, float)
     if parts_of(link).accuracy == "sampled":
-        return _with_draws_for(link, max(outages.sum(), _RAREST_PURSUED)) if outages.sum() > _HOPELESS else None
+        return _with_draws_for(link, max(outages.sum(), _RAREST_PURSUED)) if outages.sum() > _INVISIBLE else None
     levels = fit_levels(link, outages)
-    return None if np.array_equal(levels, _levels(link)) else fitted_at(link, levels)
+    return None if np.array_equal(levels, _present_levels(link)) else fitted_at(link, levels)
 
 
 def fit_levels(link: Link, stream_outage: Floats) -> Floats:
     """For outages (..., streams) found on a fitted link, where to fit each stream: as now, or on the grid."""
-    now = _levels(link)
-    decades = np.log10(np.clip(_where_errors_happen(link, stream_outage), *FIT_RANGE))
+    now = _present_levels(link)
+    decades = np.log10(np.clip(_rarity_of_fade(link, stream_outage), *FIT_RANGE))
     # A gain too steady for the greatest shape is matched in level but not in slope, so it needs a finer grid.
     grid = np.where(parts_of(link).laws.shapes < MAX_SHAPE, _GRID_DECADES, _FINE_DECADES)
     moves = (stream_outage > 0) & (np.abs(decades - np.log10(now)) > _REACH * grid)
@@ -90,7 +91,7 @@ def as_first_released(link: Link) -> Link:
     return replace(link, fit_outage=Unrefined(channel.fit_outages)) if isinstance(channel, Rician) else link
 
 
-def _where_errors_happen(link: Link, stream_outage: Floats) -> Floats:
+def _rarity_of_fade(link: Link, stream_outage: Floats) -> Floats:
     """How rare the fade is that typically goes with an error. A short codeword also fails in a milder one.
 
     If the gain and the SINR that the code needs are both log-normal, each takes a part of the blame by its variance.
@@ -99,13 +100,12 @@ def _where_errors_happen(link: Link, stream_outage: Floats) -> Floats:
         return stream_outage
     parts = parts_of(link)
     typical_snr = parts.laws.shapes * np.exp(np.clip(parts.log_stage_snr.astype(float), -100, 100))
-    of_gain, of_code = special.polygamma(1, parts.laws.shapes), (1 + 2 / typical_snr) / link.codeword_length
-    return np.asarray(
-        special.ndtr(special.ndtri(np.minimum(stream_outage, 1)) * np.sqrt(of_gain / (of_gain + of_code)))
-    )
+    gain_variance, code_variance = special.polygamma(1, parts.laws.shapes), (1 + 2 / typical_snr) / link.codeword_length
+    deviations = special.ndtri(np.minimum(stream_outage, 1)) * np.sqrt(gain_variance / (gain_variance + code_variance))
+    return np.asarray(special.ndtr(deviations))
 
 
-def _levels(link: Link) -> Floats:
+def _present_levels(link: Link) -> Floats:
     return np.full(link.tx, link.fit_outage or DEFAULT_FIT_OUTAGE)
 
 

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .._declaration.rate_table import modulation_and_code_rate
+from .._declaration.nr_tables import modulation_and_code_rate
 from .._results.quantities import Measure, in_dbm
 from .._validation import Floats
 

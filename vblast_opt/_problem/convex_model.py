@@ -31,17 +31,18 @@ def convex_model(result: Result) -> cp.Problem:
         )
     power, rate, replacements = declaration.power, declaration.rate, {}
     sizes = np.where(result.power > 0, result.power, translation.units.power_per_alpha)
-    relative_power, signed = power / sizes, list(translation.convex.free.values())
+    relative_power, free = power / sizes, list(translation.convex.free.values())
     is_huge = task.power.free and result.power.max() > _LARGEST_POWER
     if is_huge:
         warn(
             f"powers of {result.power.max():.0e} are beyond a conic solver's range, so this model does not use "
             "problem.power: its variable 'relative_power' is each power over its optimum, and so is its objective"
         )
-        signed[0] = relative_power = cp.Variable(power.shape, name="relative_power")
+        free[0] = relative_power = cp.Variable(power.shape, name="relative_power")
         replacements[id(power)] = cp.multiply(sizes, relative_power)
-    constraints = [variable >= 0 for variable in signed]
-    held = task.covered & (result.rate <= _RESOLVED * result.rate.max()) | (declaration.rate_table is not None)
+    constraints = [variable >= 0 for variable in free]
+    is_unresolved = task.covered & (result.rate <= _RESOLVED * result.rate.max())
+    held = is_unresolved | (declaration.rate_table is not None)
     if task.rate.free and held.any():
         constraints.append(rate[held] == result.rate[held])
 
@@ -69,9 +70,9 @@ def convex_model(result: Result) -> cp.Problem:
 def _tangent(translation: Translation, result: Result, relative_power: Any, held: Any) -> tuple[Floats, cp.Expression]:
     """Each stream's ln H at the optimum, and a convex expression for its change that is right to first order."""
     task, units = translation.task, translation.units
-    live = task.covered & (result.rate > 0)
-    found = task.model.derivatives(result.power / units.power_per_alpha, result.rate * units.nats_per_rate * live)
-    changes = cp.Constant(np.zeros(len(live)))
+    sending = task.covered & (result.rate > 0)
+    found = task.model.derivatives(result.power / units.power_per_alpha, result.rate * units.nats_per_rate * sending)
+    changes = cp.Constant(np.zeros(len(sending)))
     if task.power.free:
         # More of a power that helps enters by its logarithm, and more of one that interferes enters linearly.
         powered = result.power > 0
@@ -81,6 +82,6 @@ def _tangent(translation: Translation, result: Result, relative_power: Any, held
         if (harming := found.by_power - helping).any():
             changes += harming @ (relative_power - powered)
     if task.rate.free:
-        slopes = np.divide(found.by_rate, result.rate, out=np.zeros(len(live)), where=live & ~held)
+        slopes = np.divide(found.by_rate, result.rate, out=np.zeros(len(sending)), where=sending & ~held)
         changes += cp.multiply(slopes, translation.declaration.rate - result.rate)
     return found.log_hazard, changes

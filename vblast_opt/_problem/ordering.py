@@ -27,12 +27,12 @@ from .._results.result import Result
 from .._results.solving import TIME_LIMIT, Memory, checked_effort, find_result, solve
 from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._warnings import held_warnings
-from .problem import Problem, Solution, solution_from
+from .problem import Problem, Solution, checked_problem, solution_from
 
 _MOST_EXACT = 9
 _HEURISTIC_SOLVES = 720
 _SCREENING_GAP = 0.02  # enough to rule out most orders; the close ones are solved again
-_TIE = 1e-9
+_TIE = 1e-9  # objectives this close are equal but for rounding, and the earlier order is kept
 
 
 class _Candidate(NamedTuple):
@@ -86,11 +86,8 @@ def best_order(
         >>> best_order(apa(Link(tx=3, rx=3, snr_db=20, gains_db=[-10, 0, -5]), total_rate=3)).link.order
         (1, 2, 0)
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
-    link = problem.link
-    if declaration_of(problem).objective is None:
-        raise InputError("the problem has no objective: call minimize or maximize first")
+    link = checked_problem(problem).link
+    declaration_of(problem).require_objective()
     if not parts_of(link).can_reorder:
         raise InputError(f"this link ({parts_of(link).description}) has no decoding order to choose")
     exact = link.tx <= validation.whole("exact_up_to", exact_up_to, 1, _MOST_EXACT)
@@ -101,24 +98,24 @@ def best_order(
         held_warnings(),  # the final solve repeats those that matter
         progress_bar("Trying orders", total, validation.flag("progress", progress)) as advance,
     ):
-        search = _Search(problem, solver, gap, time_limit, advance)
+        search = _OrderSearch(problem, solver, gap, time_limit, advance)
         if exact:
             search.try_all()
         else:
-            search.climb()
-        search.settle()
+            search.local_search()
+        search.refine()
     if search.best.error is not None:
         _refuse(search, exact)
-    return solution_from(_labelled(search.solve(search.best.order, gap), search, exact))
+    return solution_from(_over_all_orders(search.solve(search.best.order, gap), search, exact))
 
 
-class _Search:
+class _OrderSearch:
     def __init__(
         self, problem: Problem, solver: str, gap: float | None, seconds: float | None, advance: Callable[[int], None]
     ) -> None:
         self._declaration, self._link, self._memory = declaration_of(problem), problem.link, Memory()
         self._solver, self._gap, self._seconds, self._advance = solver, gap, seconds, advance
-        self.sign = 1 if self._declaration.sense == "minimize" else -1
+        self.sign = self._declaration.sign
         channel = parts_of(self._link).channel
         is_exchangeable = isinstance(channel, Rayleigh) and not is_correlated(channel.tx_correlation)
         self._only_gains_differ = is_exchangeable and self._declaration.has_only_its_recipe
@@ -128,23 +125,22 @@ class _Search:
     def solve(self, order: Order, gap: float | None, explains: bool = True) -> Result:
         self._memory.point = None  # another order's optimum is a poor start
         declaration = replace(self._declaration, link=changed(self._link, order=order))
-        return (solve if explains else find_result)(
-            declaration, self._solver, checked_effort(gap, self._seconds), self._memory
-        )
+        run = solve if explains else find_result
+        return run(declaration, self._solver, checked_effort(gap, self._seconds), self._memory)
 
     def try_all(self) -> None:
         for order in itertools.permutations(range(self._link.tx)):
             self._improves(order)
 
-    def climb(self) -> None:
+    def local_search(self) -> None:
         """From the better of strongest-first and weakest-first, move one user at a time while that helps."""
         strongest_first = tuple(np.argsort(-parts_of(self._link).log_snr, kind="stable").tolist())
         self._improves(strongest_first)
         self._improves(strongest_first[::-1])
-        while any(map(self._improves, itertools.takewhile(self._may_go_on, _neighbours(self.best.order)))):
+        while self._moves_to_a_neighbour():
             pass
 
-    def settle(self) -> None:
+    def refine(self) -> None:
         """Solve again, to the gap that was asked for, every order that might yet be the best."""
         if self._gap is None or self._gap >= _SCREENING_GAP:
             return
@@ -155,8 +151,13 @@ class _Search:
                 if again.beats(self.best):
                     self.best = again
 
-    def _may_go_on(self, _: Order) -> bool:
-        return len(self.candidates) < _HEURISTIC_SOLVES
+    def _moves_to_a_neighbour(self) -> bool:
+        for order in _neighbours(self.best.order):
+            if len(self.candidates) >= _HEURISTIC_SOLVES:
+                break
+            if self._improves(order):
+                return True
+        return False
 
     def _improves(self, order: Order) -> bool:
         candidate = self._candidate(order)
@@ -206,12 +207,12 @@ def _relative_gap(cost: float, least_cost: float) -> float:
     return (cost - least_cost) / min(abs(cost), abs(least_cost)) if same_sign else math.inf
 
 
-def _refuse(search: _Search, exact: bool) -> NoReturn:
+def _refuse(search: _OrderSearch, exact: bool) -> NoReturn:
     """Say why no order has an answer, by the one that comes nearest to the outage bounds."""
     failures = {}
     for order, *_, error in search.candidates.values():
         if not isinstance(error, Infeasible):
-            raise SolverError(f"no decoding order could be solved. In the order {_spelled(order)}: {error}")
+            raise SolverError(f"no decoding order could be solved. In the order {_order_text(order)}: {error}")
         failures[order] = error
     excess = {order: failure.closest.value for order, failure in failures.items() if failure.closest is not None}
     nearest = min(excess, key=excess.__getitem__, default=search.best.order)
@@ -222,19 +223,17 @@ def _refuse(search: _Search, exact: bool) -> NoReturn:
             finding = "no decoding order meets the constraints"
         else:
             finding = "no decoding order was found that meets the constraints, but it is not proven that none does"
-        example = f"In the {'nearest ' * bool(excess)}order, {_spelled(nearest)}: {error}"
+        example = f"In the {'nearest ' * bool(excess)}order, {_order_text(nearest)}: {error}"
         raise InfeasibleError(f"{finding}. {example}", error.conflict, error.limit if excess else None) from None
-    raise SolverError(f"the order {_spelled(nearest)} failed in the search, but not by itself: raise time_limit")
+    raise SolverError(f"the order {_order_text(nearest)} failed in the search, but not by itself: raise time_limit")
 
 
-def _labelled(solution: Result, search: _Search, exact: bool) -> Result:
+def _over_all_orders(solution: Result, search: _OrderSearch, exact: bool) -> Result:
     """The solution with a gap and a status that hold over all orders."""
-    order, users = _spelled(search.best.order), solution.link.tx
+    order, users = _order_text(search.best.order), solution.link.tx
     if exact:
-        least = min(
-            (candidate.least_cost for candidate in search.candidates.values() if candidate is not search.best),
-            default=math.inf,
-        )
+        others = [candidate for candidate in search.candidates.values() if candidate is not search.best]
+        least = min((candidate.least_cost for candidate in others), default=math.inf)
         gap = max(solution.gap, _relative_gap(search.sign * solution.objective, least))
         finding = "is the best of" if gap <= OPTIMAL_GAP else "gave the best answer among"
         notes = [
@@ -254,5 +253,5 @@ def _labelled(solution: Result, search: _Search, exact: bool) -> Result:
     )
 
 
-def _spelled(order: Order) -> str:
+def _order_text(order: Order) -> str:
     return " ".join(map(str, order))

@@ -18,7 +18,8 @@ from .._link.parts import parts_of
 from .._outage.choice import MODELS
 from .._results.result import Result
 from .._results.solving import TIME_LIMIT, Memory, checked_effort, solve
-from .._solvers.conic.expressions import is_repeat, shown
+from .._solvers.conic.describing import shown
+from .._solvers.conic.expressions import is_repeat
 from .._solvers.task import OPTIMAL_GAP
 from .convex_model import convex_model
 from .presented import Presented
@@ -54,9 +55,8 @@ class Problem:
 
     @validation.checks_keywords
     def __init__(self, link: Link, *, power: Fixed = None, rate: Fixed = None, model: str = "exact") -> None:
-        self._declaration = Declaration.blank(
-            checked_link(link), validation.one_of("model", model, MODELS), power, rate
-        )
+        link, model = checked_link(link), validation.one_of("model", model, MODELS)
+        self._declaration = Declaration.blank(link, model, power, rate)
         self._memory = Memory()
 
     @property
@@ -127,7 +127,7 @@ class Problem:
             >>> problem.solve().stream_outage.round(5)
             array([0.00911, 0.00911])
         """
-        return self._aim("minimize", objective)
+        return self._set_objective("minimize", objective)
 
     def maximize(self, objective: cp.Expression) -> Self:
         """Set the objective to be made large.
@@ -147,9 +147,9 @@ class Problem:
             >>> problem.solve().rate.round(3)
             array([0.693, 0.693])
         """
-        return self._aim("maximize", objective)
+        return self._set_objective("maximize", objective)
 
-    def _aim(self, sense: str, objective: cp.Expression) -> Self:
+    def _set_objective(self, sense: str, objective: cp.Expression) -> Self:
         before = self._declaration
         terms.check_objective(before, sense, objective)
         if sense != before.sense or objective is not before.objective:
@@ -248,8 +248,7 @@ class Problem:
             >>> solution.status, round(solution.outage, 4)
             ('optimal', 0.0301)
         """
-        if self._declaration.objective is None:
-            raise InputError("the problem has no objective: call minimize or maximize first")
+        self._declaration.require_objective()
         return solution_from(solve(self._declaration, solver, checked_effort(gap, time_limit), self._memory))
 
     def to_cvxpy(self) -> cp.Problem:
@@ -324,6 +323,12 @@ class Solution(Presented):
         return problem_from(declaration_of(self))
 
 
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
+    return problem
+
+
 def solution_from(result: Result) -> Solution:
     solution = object.__new__(Solution)
     vars(solution).update(vars(result))
@@ -339,7 +344,7 @@ def problem_from(declaration: Declaration, after: Problem | None = None) -> Prob
 
 def follow(problem: Problem, previous: Problem) -> Problem:
     """Start from that problem's last answer, and reuse its compiled program where that is safe."""
-    problem._memory = replace(previous._memory, is_lent=True)
+    problem._memory = replace(previous._memory, forces_warm_start=True)
     return problem
 
 

@@ -20,11 +20,11 @@ from .._roots import increasing_root
 from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._validation import Floats
 from .._warnings import held_warnings, warn
-from .problem import Problem, Solution, solution_from
+from .problem import Problem, Solution, checked_problem, solution_from
 
 _SETTLED = 1e-8  # in the log outage, or in dB where the outage jumps
 _FLOOR_DB, _FLOOR_FALL = 30.0, 1e-6  # the outage is on a floor if that much more SNR lowers it by less than this part
-_HOPELESS_DB = 200.0  # constraints that fail even here do not fail for lack of SNR
+_AMPLE_DB = 200.0  # constraints that fail even here do not fail for lack of SNR
 _JUMP = 0.1  # a refitted link's outage may jump by less than this part
 
 
@@ -73,9 +73,7 @@ def solution_at_required_snr(
     gap: float | None = OPTIMAL_GAP,
     time_limit: float | None = TIME_LIMIT,
 ) -> Solution:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, such as apa(link, total_rate=4), not {type(problem).__name__}")
-    declaration, target = declaration_of(problem), validation.probability("max_outage", max_outage)
+    declaration, target = declaration_of(checked_problem(problem)), validation.probability("max_outage", max_outage)
     if not declaration.minimizes_outage:
         raise InputError("required_snr needs a problem that minimises an outage, such as uniform, apa, ara or apra")
     search = _SnrSearch(declaration, target, solver, gap, time_limit)
@@ -103,16 +101,15 @@ class _SnrSearch:
 
     def solve(self, snr_db: float, explains: bool = True) -> Result:
         declaration = on_link(self._declaration, changed(self._link, snr_db=snr_db))
-        return (solve if explains else find_result)(
-            declaration, self._solver, checked_effort(*self._limits), self._memory
-        )
+        run = solve if explains else find_result
+        return run(declaration, self._solver, checked_effort(*self._limits), self._memory)
 
     def margin(self, point: Floats) -> tuple[Floats, Floats]:
         """With the slope of the secant from the last SNR. The first is that of a diversity order of 1."""
         snr_db, before = float(np.clip(point, -MAX_DB, MAX_DB)), dict(self.margins)
-        is_last_hope = snr_db > _HOPELESS_DB and max(before.values(), default=-math.inf) < 0
+        must_be_feasible = snr_db > _AMPLE_DB and max(before.values(), default=-math.inf) < 0
         try:
-            margin = math.log(self._target) - self._log_outage(self.solve(snr_db, explains=is_last_hope))
+            margin = math.log(self._target) - self._log_outage(self.solve(snr_db, explains=must_be_feasible))
         except Infeasible:
             margin = -math.inf
         self.margins[snr_db] = margin
@@ -138,12 +135,10 @@ class _SnrSearch:
         margin = self.margins[snr_db]
         lower = [found for tried, found in before.items() if tried <= snr_db - _FLOOR_DB and found > -math.inf]
         is_near_one = margin < math.log(self._target) + _FLOOR_FALL
-        if (lower and margin < max(lower) + _FLOOR_FALL and not is_near_one) or snr_db >= MAX_DB:
+        has_settled = bool(lower) and margin < max(lower) + _FLOOR_FALL and not is_near_one
+        if has_settled or snr_db >= MAX_DB:
             floor = self._target * math.exp(-max(self.margins.values()))
-            raise InfeasibleError(
-                f"infeasible: no SNR{f' up to {MAX_DB:g} dB' * (snr_db >= MAX_DB)} brings the outage down to"
-                f" {self._target:g}; the least found is {floor:.6g}"
-                + ("" if self._memory.is_proven else ", and it is not proven that no allocation does better"),
-                ("max_outage",),
-                floor,
-            )
+            within = f" up to {MAX_DB:g} dB" if snr_db >= MAX_DB else ""
+            doubt = "" if self._memory.is_proven else ", and it is not proven that no allocation does better"
+            finding = f"no SNR{within} brings the outage down to {self._target:g}; the least found is {floor:.6g}"
+            raise InfeasibleError(f"infeasible: {finding}{doubt}", ("max_outage",), floor)

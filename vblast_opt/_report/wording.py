@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from .._declaration.declaration import declaration_of
-from .._declaration.rate_table import modulation_and_code_rate
+from .._declaration.nr_tables import modulation_and_code_rate
 from .._link.parts import parts_of
 from .._notes import Status
 from .._plots.chart import UNIFORM

@@ -15,7 +15,7 @@ from .._solvers.conic.backend import solve_quietly
 from .._solvers.conic.expressions import holding, substituted
 from .._solvers.task import FEASIBLE
 from .._validation import Floats
-from .reading import Assignment, cost, miss, own_assignments
+from .user_terms import Assignment, built_in_assignments, cost, is_missed
 
 RATE_TABLE = "the rate table"
 _HUGE = 1e300  # stands for an infinite outage of equation 6, since cvxpy compiles only finite numbers
@@ -32,7 +32,7 @@ def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> App
     """The problem's own cvxpy variables keep their values."""
     declaration.require_parameter_values()
     outages = declaration.outages(power, rate)
-    assignments = own_assignments(declaration, power, rate, outages)
+    assignments = built_in_assignments(declaration, power, rate, outages)
     known = {id(variable) for variable, _ in assignments}
     undecided = {
         name: constraint
@@ -40,21 +40,24 @@ def try_allocation(declaration: Declaration, power: Floats, rate: Floats) -> App
         if any(id(variable) not in known for variable in constraint.variables())
     }
     # An outage is judged against its bound alone, however small that is.
-    allocated = [s for s in assignments if s.variable is declaration.power or s.variable is declaration.rate]
-    steps = [Assignment(variable, np.full(value.shape, FEASIBLE * value.max())) for variable, value in allocated]
+    steps = [
+        Assignment(variable, np.full(value.shape, FEASIBLE * value.max()))
+        for variable, value in assignments
+        if variable is declaration.power or variable is declaration.rate
+    ]
     with holding(assignments), np.errstate(all="ignore"):
         decided = ((name, c) for name, c in declaration.constraints.items() if name not in undecided)
-        broken = [name for name, constraint in decided if miss(constraint, FEASIBLE, lambda: steps)]
+        broken = [name for name, constraint in decided if is_missed(constraint, FEASIBLE, lambda: steps)]
         least = _least_cost(declaration, assignments, undecided)
     if math.isnan(least):
         broken += undecided
     table = declaration.rate_table
     if table is not None and not np.isclose(rate[:, None], table.levels, rtol=FEASIBLE, atol=0).any(axis=1).all():
         broken.append(RATE_TABLE)
-    objective = least if declaration.sense == "minimize" else -least
-    return Appraisal(
-        outages, tuple(broken), float(saturating_exp(objective)) if declaration.is_throughput else objective
-    )
+    objective = declaration.sign * least
+    if declaration.is_throughput:
+        objective = float(saturating_exp(objective))
+    return Appraisal(outages, tuple(broken), objective)
 
 
 def _least_cost(
@@ -62,14 +65,14 @@ def _least_cost(
 ) -> float:
     constants = {id(variable): cp.Constant(np.clip(value, -_HUGE, _HUGE)) for variable, value in assignments}
     assert declaration.objective is not None
-    is_open = any(id(variable) not in constants for variable in declaration.objective.variables())
-    if not (is_open or constraints):
+    has_own_variables = any(id(variable) not in constants for variable in declaration.objective.variables())
+    if not (has_own_variables or constraints):
         return cost(declaration)
-    objective = substituted(declaration.objective, constants) if is_open else cp.Constant(0.0)
+    objective = substituted(declaration.objective, constants) if has_own_variables else cp.Constant(0.0)
     aim = cp.Minimize(objective if declaration.sense == "minimize" else -objective)
     found = solve_quietly(cp.Problem(aim, [substituted(c, constants) for c in constraints.values()]), cp.CLARABEL, {})
     if found is None or found.opt_val is None:
         raise SolverError("the problem's own variables could not be solved for at this allocation")
     if found.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
         return math.nan
-    return float(found.opt_val) if is_open else cost(declaration)
+    return float(found.opt_val) if has_own_variables else cost(declaration)

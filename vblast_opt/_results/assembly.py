@@ -18,7 +18,7 @@ from .._solvers.proof.gap import objective_size
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .audit import audit
 from .remarks import multiplier_notes, outage_notes, proof_notes
-from .result import Result
+from .result import LARGEST_EXPONENT, Result
 from .sensitivity import robustness, user_multipliers
 
 _STATIONARY = 1e-6  # the KKT residual up to which a point counts as a local optimum
@@ -35,11 +35,12 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
     duals = translation.compiled.duals(kkt.point.duals)
     audited = audit(translation, optimum, power, rate, outages, duals)
     multipliers = user_multipliers(translation, kkt.point, duals, audited.limits)
-    sensitivities = robustness(task, outcome.point.x, outages.log_hazards)
+    power_sensitivity, rate_sensitivity = robustness(task, outcome.point.x, outages.log_hazards)
     gap, gap_notes = _gap(translation, optimum)
     is_stationary = table is None and max(kkt.stationarity, kkt.complementarity) <= _STATIONARY
     unproven = Status.LOCALLY_OPTIMAL if is_stationary else Status.FEASIBLE
     parameters = declaration.parameters
+    continuous = None if optimum.continuous is None else float(translation.user_objective(optimum.continuous))
     result = Result(
         link=declaration.link,
         model=declaration.model,
@@ -52,17 +53,15 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
         objective=math.exp(-audited.cost) if declaration.is_throughput else translation.sign * audited.cost + 0.0,
         multipliers=multipliers.absolute,
         effects=multipliers.relative,
-        power_sensitivity=sensitivities[0],
-        rate_sensitivity=sensitivities[1],
+        power_sensitivity=power_sensitivity,
+        rate_sensitivity=rate_sensitivity,
         status=Status.OPTIMAL if gap <= OPTIMAL_GAP else unproven,
         gap=gap,
         residuals={name: getattr(kkt, name) for name in ("feasibility", "stationarity", "complementarity")},
         variables=_by_name(translation.convex.variables, audited.variables),
         parameters=_by_name(parameters, [parameter.value for parameter in parameters]),
         mcs=None if table is None else table.indices(rate),
-        continuous_objective=None
-        if optimum.continuous is None
-        else float(translation.user_objective(optimum.continuous)),
+        continuous_objective=continuous,
         _declaration=declaration,
     )
     limited = [stream for stream in tightest_bounds(translation.bounds) if stream is not None]
@@ -81,7 +80,7 @@ def _gap(translation: Translation, optimum: Optimum) -> tuple[float, list[Note]]
         return 0.0, []
     if task.logarithmic or (goal is not None and not goal.shifts.any()):
         log_ratio = abs(translation.log_objective_size(value) - translation.log_objective_size(bound))
-        return math.expm1(log_ratio) if log_ratio < 700 else math.inf, []
+        return math.expm1(log_ratio) if log_ratio < LARGEST_EXPONENT else math.inf, []
     objective, limit = float(translation.user_objective(value)), float(translation.user_objective(bound))
     distance, size = abs(objective - limit), min(abs(objective), abs(limit))
     if not math.isfinite(distance) or distance == 0:

@@ -11,11 +11,20 @@ from .._declaration.translation import Translation
 from .._errors import SolverError
 from .._outage.evaluation import Outages
 from .._outage.logarithms import log_sum_exp
-from .._solvers.conic.expressions import INEQUALITY, LOCK, assign, dense, is_comparison, sides, value_of
+from .._solvers.conic.expressions import (
+    INEQUALITY,
+    LOCK,
+    assign,
+    dense,
+    has_limit_on_left,
+    is_comparison,
+    sides,
+    value_of,
+)
 from .._solvers.discrete.table_search import Optimum
 from .._solvers.task import FEASIBLE, OPTIMAL_GAP
 from .._validation import Floats
-from .reading import Assignment, Steps, cost, miss, neighbouring_values, own_assignments, spread
+from .user_terms import Assignment, Steps, built_in_assignments, cost, is_missed, neighbouring_values, total_change
 
 # One of the user's terms spans several of the program's rows, each of which may be off by FEASIBLE.
 _TOLERANCE = 10 * FEASIBLE
@@ -28,7 +37,7 @@ class AuditFailure(SolverError):
 
 class Audited(NamedTuple):
     cost: float
-    """As `reading.cost` gives it."""
+    """As `user_terms.cost` gives it."""
     variables: list[Any]
     """The values of the user's own."""
     limits: dict[str, Floats]
@@ -46,21 +55,22 @@ def audit(
     """Leaves the answer in the user's cvxpy variables, as a solver would."""
     declaration, point, variables = translation.declaration, optimum.outcome.point, translation.convex.variables
     values = translation.compiled.variable_values(point.x)
-    own = own_assignments(declaration, power, rate, outages)
+    built_in = built_in_assignments(declaration, power, rate, outages)
+    assignments = [*built_in, *map(Assignment, variables, values)]
 
     @cache
     def steps() -> list[Assignment]:
-        scales = translation.compiled.variable_values(optimum.task.scale(point.x))
-        sizes = [(variable, np.abs(value).max()) for variable, value in own] + list(zip(variables, scales, strict=True))
+        sizes = [np.abs(value).max() for _, value in built_in]
+        sizes += translation.compiled.variable_values(optimum.task.scale(point.x))
         return [
             Assignment(variable, _TOLERANCE * (np.abs(dense(value)) + _FLOOR * np.abs(dense(size))))
-            for (variable, size), value in zip(sizes, [value for _, value in own] + values, strict=True)
+            for (variable, value), size in zip(assignments, sizes, strict=True)
             if variable is not declaration.outage and variable is not declaration.stream_outage
         ]
 
     limits, magnitudes = {}, optimum.task.program.magnitude(point.x)
     with LOCK, np.errstate(all="ignore"):
-        for variable, value in (*own, *zip(variables, values, strict=True)):
+        for variable, value in assignments:
             assign(variable, value)
         found = cost(declaration)
         if math.isnan(found):
@@ -70,12 +80,12 @@ def audit(
             priced: Any = False
             if name in duals and is_comparison(constraint):
                 left, right = sides(constraint)
-                limits[name] = value_of(left if left.is_constant() and not right.is_constant() else right)
+                limits[name] = value_of(left if has_limit_on_left(constraint) else right)
                 # A program that is tighter than the user's shows as a price on a constraint that has room to spare.
                 if point.polished and type(constraint) is INEQUALITY:
                     priced = duals[name] * magnitudes[translation.compiled.rows[name]] > OPTIMAL_GAP * size
-            if miss(constraint, _TOLERANCE, steps, priced):
-                is_broken = miss(constraint, _TOLERANCE, steps)
+            if is_missed(constraint, _TOLERANCE, steps, priced):
+                is_broken = is_missed(constraint, _TOLERANCE, steps)
                 finding = "breaks" if is_broken else "is held back by a wrong version of"
                 raise AuditFailure(f"the best allocation found {finding} constraint {name!r}")
         _check_objective(translation, optimum, outages, found, steps)
@@ -92,10 +102,11 @@ def _check_objective(translation: Translation, optimum: Optimum, outages: Outage
     if outcome.bound <= found <= outcome.point.value:
         return
     excess = max(found - outcome.point.value, outcome.bound - found)
-    if excess <= _TOLERANCE * (abs(found) + optimum.task.is_logarithmic) < math.inf:
+    size = abs(found) + (1.0 if optimum.task.is_logarithmic else 0.0)
+    if math.isfinite(size) and excess <= _TOLERANCE * size:
         return
     if goal is None:
         nearby = neighbouring_values(declaration.objective, lambda: cost(declaration), steps())
-        if excess <= spread(found, nearby):
+        if excess <= total_change(found, nearby):
             return
     raise AuditFailure("the objective at the best allocation found is not the one that was optimised")

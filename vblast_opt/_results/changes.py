@@ -3,6 +3,7 @@
 import math
 
 from .._declaration.declaration import declaration_of
+from .._link.units import NEPERS_PER_DB
 from .._notes import Status
 from .loosening import NO_CHANGE, Loosening
 from .quantities import RELATIVE, objective_quantity
@@ -38,21 +39,21 @@ def change_in_words(solution: Result, objective: float, log_outage: float) -> st
     difference = objective - solution.objective
     if abs(ratio) <= NO_CHANGE or (math.isnan(ratio) and abs(difference) <= NO_CHANGE * abs(solution.objective)):
         return f"leaves the {name} as it is"
-    change = f"{'raises' if (difference if math.isnan(ratio) else ratio) > 0 else 'lowers'} the {name}"
-    if not math.isfinite(ratio) and (declaration.minimizes_outage or quantity.unit in ("W", RELATIVE)):
+    rises = difference > 0 if math.isnan(ratio) else ratio > 0
+    change, is_power = f"{'raises' if rises else 'lowers'} the {name}", quantity.unit in ("W", RELATIVE)
+    if not math.isfinite(ratio) and (declaration.minimizes_outage or is_power):
         return f"{change} to {quantity.text(objective, 3)}"
     if declaration.minimizes_outage:
         if abs(ratio) >= _LOG_MILLION:
             return f"{change} by {abs(ratio) / math.log(10):,.0f} orders of magnitude"
         if abs(ratio) >= _LOG_TWOFOLD:
-            return f"{change} by a factor of {two_digits(math.exp(abs(ratio)))}"
-        return f"{change} by {two_digits(100 * abs(math.expm1(ratio)))} %"
-    if quantity.unit in ("W", RELATIVE):
-        return f"{change} by {two_digits(abs(ratio) * 10 / math.log(10))} dB"
-    return f"{change} by {two_digits(abs(difference))}" + (
-        f" {quantity.unit}" if quantity.unit else f", to {objective:.5g}"
-    )
+            return f"{change} by a factor of {_two_digits(math.exp(abs(ratio)))}"
+        return f"{change} by {_two_digits(100 * abs(math.expm1(ratio)))} %"
+    if is_power:
+        return f"{change} by {_two_digits(abs(ratio) / NEPERS_PER_DB)} dB"
+    amount = f"{change} by {_two_digits(abs(difference))}"
+    return f"{amount} {quantity.unit}" if quantity.unit else f"{amount}, to {objective:.5g}"
 
 
-def two_digits(value: float) -> str:
+def _two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):,g}"

@@ -18,13 +18,14 @@ from .._link.refitting import Bounds
 from .._notes import Note, Topic
 from .._outage.logarithms import log_expm1
 from .._validation import Floats
-from .._warnings import warn
+from .._warnings import warn_of_trouble
 
 _DISAGREEMENT = 1.5  # how far outside the interval a prediction may lie, and a count above its bound, unwarned
 _CLEAR_EXCESS = 1.1  # of the interval's lower limit over a bound
 _ENTRIES_SIMULATED = {"fit": 160_000, "bound": 20_000_000}  # an equaliser's matrix is never formed, so costs less
 _FEWEST_TRIALS, _MOST_TRIALS = 200, 20_000
 _FRESH_OUTAGES = 1000  # more would only narrow an interval of ±6 %
+_NARROW = 4  # the ratio of an interval's ends within which a count confirms a fit
 _EARLIER_PART = 2 / 3
 _UNCHECKED: ContextVar[list[float] | None] = ContextVar("unchecked_outages", default=None)
 
@@ -100,10 +101,10 @@ def checked_on_channel(answer: Prediction, bounds: Bounds, earlier: Prediction |
     if answer.link.tx == 1:
         limited, bounds = [], {None: min(bounds.values(), default=1.0)}
     if answer.rate.any():
-        notes += _doubts(parts, "the system", answer.outage, system, bounds.get(None, 1.0))
+        notes += _comparison_notes(parts, "the system", answer.outage, system, bounds.get(None, 1.0))
     for stream in limited:
         count = _Count(simulation.stream_outage[stream], *simulation.stream_interval[stream])
-        notes += _doubts(parts, f"stream {stream}", answer.stream_outage[stream], count, bounds[stream])
+        notes += _comparison_notes(parts, f"stream {stream}", answer.stream_outage[stream], count, bounds[stream])
 
     if isinstance(parts.channel, Measured):
         notes += _measurement_notes(parts, parts.channel)
@@ -118,14 +119,12 @@ def checked_on_channel(answer: Prediction, bounds: Bounds, earlier: Prediction |
             answer.link, earlier.power, earlier.rate, None, curves=answer.curves, part=slice(first, None)
         )
         notes.append(_later_note(first, later.trials, earlier.outage, _Count(later.outage, *later.interval)))
-    if closer := _closer_bound(answer):
+    if closer := _nested_bound(answer):
         text = f"As the symbols tend to fail together, this allocation's outage is also at most {closer:.3g}."
         notes.append(Note(text, Topic.MODEL))
         if system.high == 1 and system.outage < closer:  # the simulation gave no upper limit
             system = system._replace(high=closer)
-    for note in notes:
-        if note.is_trouble:
-            warn(note)
+    warn_of_trouble(notes)
     return ChannelCheck(system.outage, (system.low, system.high), tuple(notes))
 
 
@@ -134,11 +133,12 @@ def _trials(parts: LinkParts, outage: float) -> int | None:
     if isinstance(parts.channel, Measured):
         return None
     if parts.accuracy == "sampled":
-        return max(int(_FRESH_OUTAGES / max(outage, _FRESH_OUTAGES / parts.channel.sample_count)), _FEWEST_TRIALS)
+        rarest = _FRESH_OUTAGES / parts.channel.sample_count  # so that there are no more trials than design samples
+        return max(int(_FRESH_OUTAGES / max(outage, rarest)), _FEWEST_TRIALS)
     return min(max(_ENTRIES_SIMULATED[parts.accuracy] // (tx * rx), _FEWEST_TRIALS), _MOST_TRIALS)
 
 
-def _doubts(parts: LinkParts, subject: str, predicted: float, count: _Count, bound: float) -> Iterator[Note]:
+def _comparison_notes(parts: LinkParts, subject: str, predicted: float, count: _Count, bound: float) -> Iterator[Note]:
     is_measured = isinstance(parts.channel, Measured)
     found = "counted" if is_measured else "simulated"
     disagrees = parts.accuracy != "bound" and not count.low / _DISAGREEMENT <= predicted <= count.high * _DISAGREEMENT
@@ -149,7 +149,7 @@ def _doubts(parts: LinkParts, subject: str, predicted: float, count: _Count, bou
             f" {basis}, with the streams taken as independent, do not describe this channel there."
         )
         yield Note(text, Topic.MODEL, is_trouble=True)
-    is_confirmed = parts.accuracy == "fit" and not (disagrees or is_measured) and count.high < 4 * count.low
+    is_confirmed = parts.accuracy == "fit" and not (disagrees or is_measured) and count.high < _NARROW * count.low
     if not is_confirmed and (beyond := parts.beyond_reach(predicted)):
         text = beyond if subject == "the system" else f"{subject.capitalize()}: {beyond[0].lower()}{beyond[1:]}"
         yield Note(text, Topic.SAMPLES, is_trouble=True)
@@ -200,7 +200,7 @@ def _later_note(first: int, rest: int, predicted: float, count: _Count) -> Note:
     return Note(text, Topic.SAMPLES)
 
 
-def _closer_bound(answer: Prediction) -> float:
+def _nested_bound(answer: Prediction) -> float:
     """An equaliser's nested bound, from the gain that each ideal code needs; 0 where there is none."""
     parts = parts_of(answer.link)
     if not isinstance(parts.channel, Multipath) or answer.curves or parts.code.codeword_length:

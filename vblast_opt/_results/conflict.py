@@ -14,11 +14,11 @@ from .._declaration.translation import Translation
 from .._errors import InfeasibleError, SolverError, UnboundedError
 from .._link.parts import parts_of
 from .._outage.logarithms import saturating_exp
-from .._solvers.conic.expressions import INEQUALITY, sides
+from .._solvers.conic.expressions import INEQUALITY, has_limit_on_left, sides
 from .._solvers.search import Effort, feasible_point
 from .._solvers.task import MAX_POWER, OPTIMAL_GAP, Infeasible, OutageRows, Unattained
 
-_SECONDS = (1.0, 10.0)  # the least and the most that an explanation gets, whatever the time limit
+_LEAST_SECONDS, _MOST_SECONDS = 1.0, 10.0  # for an explanation, whatever the time limit
 _MAX_SUBSETS = 64
 _NOISELESS_DB = 150.0  # an SNR at which the outage is its floor to the digits that are shown
 _UNPROVEN = "This is not proven: the search was local, so an allocation that it missed may meet the constraints."
@@ -33,8 +33,9 @@ class _Limit(NamedTuple):
 @np.errstate(all="ignore")  # as in `Translation.optimize`
 def explain(translation: Translation, failure: Infeasible, deadline: float) -> InfeasibleError:
     now = time.monotonic()
-    inquiry = _Inquiry(translation, Effort(deadline=float(np.clip(deadline, now + _SECONDS[0], now + _SECONDS[1]))))
-    conflict = inquiry.smallest_conflict()
+    deadline = float(np.clip(deadline, now + _LEAST_SECONDS, now + _MOST_SECONDS))
+    search = _ConflictSearch(translation, Effort(deadline=deadline))
+    conflict = search.smallest_conflict()
     starved = f"stream {failure.starved} must carry a rate but may have no power, so its outage is 1"
     if failure.starved is not None and not conflict:
         return InfeasibleError(f"infeasible: {starved}")
@@ -47,13 +48,17 @@ def explain(translation: Translation, failure: Infeasible, deadline: float) -> I
         message = f"the constraints {listed} cannot hold together" if several else f"constraint {listed} cannot hold"
     if translation.declaration.rate_table is not None:
         message += " on the rate table"
-    limit = inquiry.reachable(conflict) if failure.starved is None else None
-    message += f"; {limit.words}" if limit else "" if failure.starved is None else f"; {starved}"
-    message += "" if failure.proven else f". {_UNPROVEN}"
+    limit = search.reachable(conflict) if failure.starved is None else None
+    if limit is not None:
+        message += f"; {limit.words}"
+    elif failure.starved is not None:
+        message += f"; {starved}"
+    if not failure.proven:
+        message += f". {_UNPROVEN}"
     return InfeasibleError(f"infeasible: {message}", conflict, None if limit is None else limit.value)
 
 
-class _Inquiry:
+class _ConflictSearch:
     def __init__(self, translation: Translation, effort: Effort) -> None:
         self._translation, self._declaration, self._effort = translation, translation.declaration, effort
 
@@ -107,7 +112,7 @@ class _Inquiry:
         return None
 
     def _limit(self, name: str, names: Iterable[str]) -> _Limit | None:
-        find = self._least_outage if name in self._translation.bounds else self._best_side
+        find = self._least_outage if name in self._translation.bounds else self._best_value
         with suppress(Infeasible, SolverError, UnboundedError):
             return find(name, [other for other in names if other != name])
         return None
@@ -123,8 +128,8 @@ class _Inquiry:
             rows = replace(rows, log_bounds=np.append(rows.log_bounds[~rows.minimized], own))
         try:
             task, outcome, *_ = translation.optimize(self._effort, task=replace(translation.task, rows=rows))
-        except UnboundedError as endless:
-            limit = endless.limit if isinstance(endless, Unattained) else self._loudest(translation, rows)
+        except UnboundedError as unbounded:
+            limit = unbounded.limit if isinstance(unbounded, Unattained) else self._noiseless_optimum(translation, rows)
             floor = float(saturating_exp(scale.log_outage(limit + rows.log_bounds[rows.minimized].min())))
             if floor <= probabilities.min():
                 return None
@@ -146,7 +151,7 @@ class _Inquiry:
             words = f"the least outage that {name!r} can reach is {least:.6g}"
         return _Limit(words, least)
 
-    def _loudest(self, translation: Translation, rows: OutageRows) -> float:
+    def _noiseless_optimum(self, translation: Translation, rows: OutageRows) -> float:
         """The optimum where noise no longer counts. On a rate table each choice has a limit of its own."""
         declaration = translation.declaration
         most = translation.units.power_per_alpha * 10 ** ((_NOISELESS_DB - declaration.link.snr_db) / 10)
@@ -159,18 +164,20 @@ class _Inquiry:
             return "the estimation error leaves"
         return "the BLER curves leave" if self._declaration.curves else "the streams' interference leaves"
 
-    def _best_side(self, name: str, rest: list[str]) -> _Limit | None:
+    def _best_value(self, name: str, rest: list[str]) -> _Limit | None:
         constraint = self._declaration.constraints[name]
         if type(constraint) is not INEQUALITY or sum(side.is_constant() for side in sides(constraint)) != 1:
             return None
         left, right = sides(constraint)
-        is_floor = left.is_constant()
-        limit, limited = (left.value, right) if is_floor else (right.value, left)
+        limit_is_left = has_limit_on_left(constraint)
+        limit, limited = (left.value, right) if limit_is_left else (right.value, left)
         if np.ptp(limit):
             return None
-        objective = cp.sum(limited) if limited.is_scalar() else (cp.min if is_floor else cp.max)(limited)
-        translation = self._translate(rest, sense="maximize" if is_floor else "minimize", objective=objective)
-        best = float(f"{translation.user_objective(translation.optimize(self._effort).outcome.point.value):.14g}") + 0.0
-        if (best >= np.max(limit)) if is_floor else (best <= np.min(limit)):
+        sense, worst_of, word = ("maximize", cp.min, "largest") if limit_is_left else ("minimize", cp.max, "least")
+        objective = cp.sum(limited) if limited.is_scalar() else worst_of(limited)
+        translation = self._translate(rest, sense=sense, objective=objective)
+        found = translation.user_objective(translation.optimize(self._effort).outcome.point.value)
+        best = float(f"{found:.14g}") + 0.0  # without rounding noise or a negative zero
+        if (best >= np.max(limit)) if limit_is_left else (best <= np.min(limit)):
             return None  # it fails only through the outage, which this leaves out
-        return _Limit(f"the {'largest' if is_floor else 'least'} value that {name!r} can reach is {best:.8g}", best)
+        return _Limit(f"the {word} value that {name!r} can reach is {best:.8g}", best)

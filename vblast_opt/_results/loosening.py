@@ -12,12 +12,12 @@ from .._declaration.declaration import Declaration, declaration_of
 from .._declaration.outage_terms import read_bound
 from .._errors import VBlastError
 from .._link.parts import parts_of
-from .._solvers.conic.expressions import EQUALITY, argument_of, dense, is_comparison, sides
+from .._solvers.conic.expressions import EQUALITY, argument_of, dense, has_limit_on_left, is_comparison, sides
 from .._solvers.task import OPTIMAL_GAP, Infeasible
 from .._warnings import held_warnings
 from .channel_check import suspended
 from .own_units import unit_of
-from .result import Result, as_solved
+from .result import LARGEST_EXPONENT, Result, as_solved
 from .solving import Memory, checked_effort, find_result
 
 _MOST_SOLVED_AGAIN = 10
@@ -64,12 +64,13 @@ def loosen(
     if not is_comparison(constraint):
         return None
     left, right = sides(constraint)
-    is_equality, is_floor = type(constraint) is EQUALITY, left.is_constant() and not right.is_constant()
-    step, amount = _step(declaration, name, is_floor)
+    is_equality, limit_is_left = type(constraint) is EQUALITY, has_limit_on_left(constraint)
+    find_step = _outage_step if declaration.speaks_of_outage(constraint) else _step
+    step, amount = find_step(declaration, name)
     if is_equality:
-        moved = left + amount == right if is_floor else left == right + amount
+        moved = left + amount == right if limit_is_left else left == right + amount
     else:
-        moved = left - amount <= right if is_floor else left <= right + amount
+        moved = left - amount <= right if limit_is_left else left <= right + amount
     looser = replace(declaration, constraints={**declaration.constraints, name: moved})
     try:
         with held_warnings(), suspended():
@@ -82,32 +83,41 @@ def loosen(
     return Loosening(step, gain if abs(gain) > NO_CHANGE else 0.0, after)
 
 
-def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any]:
-    """Its words, and the amount by which the limit moves."""
-    constraint = declaration.constraints[name]
-    if declaration.speaks_of_outage(constraint):
-        term, probabilities, shape, entries = read_bound(declaration, name, constraint)
-        amount = np.zeros(shape)
-        amount.reshape(-1)[entries] = term.factors * np.minimum(probabilities, (1 - probabilities) / 2)
-        return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Raising the bound", amount
+def _outage_step(declaration: Declaration, name: str) -> tuple[str, Any]:
+    """The step in words, and the amount by which the bound moves."""
+    term, probabilities, shape, entries = read_bound(declaration, name, declaration.constraints[name])
+    amount = np.zeros(shape)
+    amount.reshape(-1)[entries] = term.factors * np.minimum(probabilities, (1 - probabilities) / 2)
+    return "Doubling the bound" if (probabilities <= 1 / 3).all() else "Raising the bound", amount
 
-    limited, limit = sides(constraint)[:: -1 if is_floor else 1]
-    is_equality, units = type(constraint) is EQUALITY, parts_of(declaration.link).units
+
+def _step(declaration: Declaration, name: str) -> tuple[str, Any]:
+    """The same for any other comparison."""
+    constraint, units = declaration.constraints[name], parts_of(declaration.link).units
+    is_equality, limit_is_left = type(constraint) is EQUALITY, has_limit_on_left(constraint)
+    left, right = sides(constraint)
+    limit, limited = (left, right) if limit_is_left else (right, left)
     limits = dense(limit.value) if limit.is_constant() else np.zeros(())
-    if not (limits > 0).all() or not np.isfinite(limits).any():
+    if not (limits > 0).all() or not np.isfinite(limits).any():  # the limit gives no scale, so the link must
         unit = unit_of(declaration, limited) or unit_of(declaration, limit)
         nominal = {"W": units.power_per_alpha, "Mbit/s": math.log(2) / units.nats_per_rate}.get(unit, 1.0)
         size = float(f"{0.1 * nominal:.1g}")
         text = f"{size:g} {unit}".rstrip()
         return f"Raising its right side by {text}" if is_equality else f"Loosening it by {text}", size
+
     least, limits = limits.min(), np.where(np.isfinite(limits), limits, 0.0)
-    falls, variables = is_floor and not is_equality, limited.variables()
+    if is_equality:
+        moving, direction, decibels = "Raising the target", "more", 1
+    elif limit_is_left:
+        moving, direction, decibels = "Lowering the floor", "less", -1
+    else:
+        moving, direction, decibels = "Raising the ceiling", "more", 1
+    variables = limited.variables()
     subject = variables[0] if len(variables) == 1 and limited.is_pwl() else None
-    moving = "Raising the target" if is_equality else "Lowering the floor" if falls else "Raising the ceiling"
-    is_total, direction = argument_of(limited, cp.sum) is subject, "less" if falls else "more"
+    is_total = argument_of(limited, cp.sum) is subject
     if subject is declaration.power:
         words = f"1 dB {direction} power" if is_total else f"{moving} by 1 dB"
-        return words, limits * abs(10 ** (-0.1 if falls else 0.1) - 1)
+        return words, limits * abs(10 ** (decibels / 10) - 1)
     if subject is declaration.rate:
         size = min(10.0 ** math.floor(math.log10(least / 4)), math.inf if units.has_budget else 1.0)
         text = f"{size:g} {units.rate_unit}"
@@ -118,6 +128,5 @@ def _step(declaration: Declaration, name: str, is_floor: bool) -> tuple[str, Any
 def _gain(before: Result, after: Result) -> float:
     declaration = declaration_of(before)
     if declaration.objective is declaration.outage and math.isfinite(before.log_outage):
-        return -math.expm1(min(after.log_outage - before.log_outage, 700))
-    fall = (before.objective - after.objective) / (abs(before.objective) or 1.0)
-    return fall if declaration.sense == "minimize" else -fall
+        return -math.expm1(min(after.log_outage - before.log_outage, LARGEST_EXPONENT))
+    return declaration.sign * (before.objective - after.objective) / (abs(before.objective) or 1.0)

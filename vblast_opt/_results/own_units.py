@@ -26,8 +26,9 @@ def unit_of(declaration: Declaration, expression: cp.Expression) -> str:
         return ""
     alike = {id(leaf)}
     for constraint in filter(is_comparison, declaration.constraints.values()):
-        compared = {id(_leaf(side)) for side in sides(constraint)}
-        alike |= compared - {id(None)} if id(leaf) in compared else set()
+        compared = {id(other) for other in map(_leaf, sides(constraint)) if other is not None}
+        if id(leaf) in compared:
+            alike |= compared
     units = parts_of(declaration.link).units
     stated = [(declaration.power, units.power_unit), (declaration.rate, units.rate_unit)]
     if origin := declaration.origin:
@@ -37,10 +38,9 @@ def unit_of(declaration: Declaration, expression: cp.Expression) -> str:
 
 
 def own_variables(declaration: Declaration) -> list[cp.Variable]:
-    items = [item for item in (declaration.objective, *declaration.constraints.values()) if item is not None]
-    built_in = declaration.power, declaration.rate, declaration.outage, declaration.stream_outage
-    taken = {*map(id, built_in), id(declaration.log_success)}
-    return [node for node in nodes(items) if isinstance(node, cp.Variable) and id(node) not in taken]
+    built_in = set(map(id, declaration.built_in))
+    found = nodes([declaration.objective, *declaration.constraints.values()])
+    return [node for node in found if isinstance(node, cp.Variable) and id(node) not in built_in]
 
 
 def allocated_variable(declaration: Declaration) -> str | None:

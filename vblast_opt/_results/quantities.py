@@ -11,7 +11,8 @@ import numpy as np
 from .._declaration.declaration import Declaration
 from .._errors import InputError
 from .._link.parts import parts_of
-from .._solvers.conic.expressions import argument_of, shown
+from .._solvers.conic.describing import shown
+from .._solvers.conic.expressions import argument_of
 from .._validation import Floats
 from .own_units import allocated_variable, unit_of
 

@@ -16,7 +16,7 @@ from .._solvers.search import Outcome
 from .._text import probability_text
 from .result import Result
 
-MODELS_DIFFER = 0.1
+MODELS_DIFFER = 0.1  # the relative error of the approximate model that gets a note
 HOPELESS_OUTAGE = 0.9  # an outage that nobody designs for, and that a rate in the wrong unit gives
 _USUAL_OUTAGE = 0.1  # the block error rate that link adaptation aims at
 _WORTH_MORE_TIME = 1e-6  # a search that ran out of time with a narrower gap had nothing left to find
@@ -77,7 +77,7 @@ def outage_notes(result: Result, exact: Outages, limited: list[int]) -> Iterator
         yield Note(f"Stream {starved[0]} carries a rate with no power, so it is always in outage.", Topic.MODEL)
         return
     if result.exact_outage > HOPELESS_OUTAGE:
-        yield Note(_hopeless(result), Topic.MODEL, is_trouble=True)
+        yield Note(_overload_text(result), Topic.MODEL, is_trouble=True)
     if result.model == "approx" and result.log_outage > log_exact + math.log1p(MODELS_DIFFER):
         yield Note(
             "The approximate model is more than 10 % off here: it gives"
@@ -104,7 +104,7 @@ def outage_notes(result: Result, exact: Outages, limited: list[int]) -> Iterator
             )
 
 
-def _hopeless(result: Result) -> str:
+def _overload_text(result: Result) -> str:
     """With a total rate that the link can carry: at an even split of this power, and of the usual outage."""
     declaration, units, count = declaration_of(result), parts_of(result.link).units, len(result.power)
     model, power = declaration.outage_model, np.full(count, result.power.mean() / units.power_per_alpha)

@@ -13,12 +13,15 @@ from .._link.link import Link
 from .._notes import Note, Status
 from .._validation import Floats, read_only
 
+LARGEST_EXPONENT = 700.0
+"""Two objectives are compared in logarithms, whose difference may overflow `math.expm1` beyond this."""
+
 
 class Labelled(Mapping[str, Any]):
     """Numbers and arrays by name, none of which can be changed."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        arrays = zip(values, map(np.asarray, values.values()), strict=True)
+        arrays = ((name, np.asarray(value)) for name, value in values.items())
         self._values = {name: read_only(array, None) if array.ndim else array.item() for name, array in arrays}
 
     def __getitem__(self, name: str) -> Any:

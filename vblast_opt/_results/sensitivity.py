@@ -8,7 +8,7 @@ import numpy as np
 from .._declaration.compiled import RATE_SIGN
 from .._declaration.translation import Translation
 from .._outage.logarithms import log_sum_exp
-from .._solvers.conic.expressions import EQUALITY, sides
+from .._solvers.conic.expressions import EQUALITY, has_limit_on_left
 from .._solvers.task import Point, Task
 from .._validation import Floats
 
@@ -41,23 +41,24 @@ def stated_multipliers(
     known_log_duals: Mapping[str, Floats] | None = None,
 ) -> Multipliers:
     """If `value` is an array of points, every other array ends with that axis too."""
-    tail, signs, log_duals, sizes = np.shape(value), {}, {}, dict(limits)
+    batch_shape, signs, log_duals, sizes = np.shape(value), {}, {}, dict(limits)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         for name, dual in duals.items():
             constraint = translation.convex.constraints.get(name)
-            if type(constraint) is EQUALITY and [side.is_constant() for side in sides(constraint)] == [True, False]:
+            if type(constraint) is EQUALITY and has_limit_on_left(constraint):
                 dual = -dual
             signs[name], log_duals[name] = np.sign(dual), np.log(np.abs(dual))
         log_duals |= known_log_duals or {}
 
         start = 0
         for name, (term, probabilities, shape, entries) in translation.bounds.items():
-            rows, scale = slice(start, start := start + len(probabilities)), translation.scale_of(term)
-            factors, shape = term.factors.reshape(-1, *(1,) * len(tail)), shape + tail
+            rows, scale = slice(start, start + len(probabilities)), translation.scale_of(term)
+            start = rows.stop
+            factors, shape = term.factors.reshape(-1, *(1,) * len(batch_shape)), shape + batch_shape
             signs[name], log_duals[name], sizes[name] = np.ones(shape), np.full(shape, -np.inf), np.zeros(shape)
             log_dual = np.log(outage_duals[rows] / factors) - scale.log_derivative(log_bounds[rows])
-            np.logaddexp.at(log_duals[name].reshape(-1, *tail), entries, log_dual)
-            sizes[name].reshape(-1, *tail)[entries] = np.exp(scale.log_outage(log_bounds[rows])) * factors
+            np.logaddexp.at(log_duals[name].reshape(-1, *batch_shape), entries, log_dual)
+            sizes[name].reshape(-1, *batch_shape)[entries] = np.exp(scale.log_outage(log_bounds[rows])) * factors
 
         log_slope = translation.log_objective_slope(value)
         log_size = translation.log_objective_size(value)
@@ -76,7 +77,7 @@ def robustness(task: Task, x: Floats, log_hazards: Floats) -> tuple[Floats, Floa
     if not np.isfinite(log_sum):
         return np.zeros(len(power)), np.zeros(len(power))
     weights = np.exp(log_hazards - log_sum + (scale.log_derivative(log_sum) - scale.log_outage(log_sum)))
-    found = task.derivatives(x) if task.covered.all() else task.model.derivatives(power, nats)  # the first are kept
+    found = task.derivatives(x) if task.covered.all() else task.model.derivatives(power, nats)  # the task has a cache
     return np.abs(weights @ found.by_power) * (power > 0), weights * found.by_rate
 
 

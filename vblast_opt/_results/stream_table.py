@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _validation as validation
 from .._declaration.declaration import Declaration, declaration_of, distinct_names
-from .._declaration.rate_table import modulation_and_code_rate
+from .._declaration.nr_tables import modulation_and_code_rate
 from .._errors import InputError
 from .._link.parts import parts_of
 from .._tables import Table

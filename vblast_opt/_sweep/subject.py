@@ -16,7 +16,8 @@ from .._errors import InputError
 from .._link.link import SCALAR_FIELDS, Link, checked_link
 from .._problem import standard
 from .._problem.problem import Problem, Solution, problem_from
-from .._solvers.conic.batch_values import takes_any_number, with_leaves, with_value
+from .._solvers.conic.batch_values import takes_any_number, with_value
+from .._solvers.conic.expressions import private_copy
 
 STANDARD_ARGUMENTS = ("total_rate", "multiplexing_gain", "max_outage", "total_power")
 _PER_STREAM = ("gains_db", "order", "interferers_db")
@@ -126,5 +127,5 @@ def _moved(declaration: Declaration, names: tuple[str, ...], link: Link, /, **va
             except (TypeError, ValueError) as error:
                 raise InputError(f"parameter {name!r} cannot take that value: {error}") from None
         replaced[id(old)] = value
-    twin = with_leaves(declaration, replaced, shared=(declaration.link, declaration.rate_table))
+    twin = private_copy(declaration, (declaration.link, declaration.rate_table), replaced)
     return problem_from(on_link(twin, link, **values))

@@ -72,7 +72,8 @@ def load_channels(
         raise InputError(f"variable must be a name, not {reprlib.repr(variable)}")
     try:
         with _open(Path(os.path.expanduser(path))) as variables:
-            chosen = _choose(variables + joined_parts(variables), variable)
+            found = variables + joined_parts(variables)
+            chosen = _only_channel(found) if variable is None else _named_channel(found, variable)
             layout = layout_of(str(chosen), chosen.shape, _roles(chosen, axes, wideband), wideband)
             assert chosen.read is not None
             return layout.arrange(chosen.read())
@@ -82,9 +83,9 @@ def load_channels(
         raise InputError(f"{path}: its array does not fit in memory") from None
     except (VBlastWarning, ImportError):
         raise
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:  # on damaged input the libraries raise errors of a dozen kinds
-        if isinstance(error, PermissionError):
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
         raise InputError(f"{path} is truncated or damaged, and none of it was used: {str(error)[:200]}") from None
 
 
@@ -127,32 +128,37 @@ def _roles(variable: Variable, axes: Any, wideband: bool) -> list[str]:
     return last_two(len(shape), variable.labels)
 
 
-def _choose(variables: list[Variable], name: str | None) -> Variable:
-    usable = [variable for variable in variables if variable.may_be_channel]
-    listed = usable + [variable for variable in variables if not variable.may_be_channel]
-    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
-    contents = f"It holds {', '.join(map(str, listed[:_MOST_LISTED])) or 'no arrays'}{more}."
-    if name is None:
-        parts = {part for variable in usable for part in variable.parts}
-        usable = [variable for variable in usable if variable.name not in parts]
-        usable = [variable for variable in usable if not variable.is_stack_of_vectors] or usable
-        plain = [variable for variable in usable if variable.cell_axes is None]
-        if len(usable) > len(plain) == 1:
-            warn(f"{plain[0]} was read as the channel. Give variable to confirm this, or name another. {contents}")
-            return plain[0]
-        if len(usable) > 1:
-            raise InputError(f"which array is the channel? Name it with variable. {contents}")
-        if not usable:
-            raise InputError(f"it has no array of numbers with axes for rx, tx and the samples. {contents}")
-        return usable[0]
+def _only_channel(variables: list[Variable]) -> Variable:
+    """The one array that can be the channel, where the user names none."""
+    usable, contents = [variable for variable in variables if variable.may_be_channel], _contents(variables)
+    parts = {part for variable in usable for part in variable.parts}
+    usable = [variable for variable in usable if variable.name not in parts]
+    usable = [variable for variable in usable if not variable.is_stack_of_vectors] or usable
+    plain = [variable for variable in usable if variable.cell_axes is None]
+    if len(usable) > len(plain) == 1:
+        warn(f"{plain[0]} was read as the channel. Give variable to confirm this, or name another. {contents}")
+        return plain[0]
+    if len(usable) > 1:
+        raise InputError(f"which array is the channel? Name it with variable. {contents}")
+    if not usable:
+        raise InputError(f"it has no array of numbers with axes for rx, tx and the samples. {contents}")
+    return usable[0]
 
-    by_name = {variable.name: variable for variable in variables}
+
+def _named_channel(variables: list[Variable], name: str) -> Variable:
+    by_name, contents = {variable.name: variable for variable in variables}, _contents(variables)
     chosen = by_name.get(name) or {_spelling(own): found for own, found in by_name.items()}.get(_spelling(name))
     if chosen is None:
         raise InputError(f"it has no variable {reprlib.repr(name)}.{validation.suggestion(name, by_name)} {contents}")
     if not chosen.may_be_channel:
         raise InputError(f"{chosen} is not an array of numbers with axes for rx, tx and the samples. {contents}")
     return chosen
+
+
+def _contents(variables: list[Variable]) -> str:
+    listed = sorted(variables, key=lambda variable: not variable.may_be_channel)
+    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+    return f"It holds {', '.join(map(str, listed[:_MOST_LISTED])) or 'no arrays'}{more}."
 
 
 def _spelling(name: str) -> str:

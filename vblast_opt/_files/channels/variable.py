@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+Reader = Callable[[], NDArray[Any]]
+
 
 class Variable(NamedTuple):
     name: str
@@ -15,7 +17,7 @@ class Variable(NamedTuple):
     """As the program that wrote the file shows it."""
     kind: str
     """What it holds, in a word or two."""
-    read: Callable[[], NDArray[Any]] | None
+    read: Reader | None
     """None unless it holds numbers."""
     labels: tuple[str, ...] = ()
     """The file's own names for the axes."""
@@ -48,24 +50,19 @@ def joined_parts(variables: Sequence[Variable]) -> list[Variable]:
     by_name = {variable.name.lower(): variable for variable in variables}
     joined = []
     for real in variables:
-        if real.may_be_channel and (match := re.fullmatch(r"(.*?)([_./-]?)(real|re)", real.name, re.IGNORECASE)):
-            stem, separator, ending = match.groups()
-            imag = by_name.get((stem + separator + {"real": "imag", "re": "im"}[ending.lower()]).lower())
-            if (
-                imag
-                and imag.read
-                and (imag.shape, imag.labels) == (real.shape, real.labels)
-                and stem.lower() not in by_name
-            ):
-                read = partial(_complex, real, imag)
-                joined.append(real._replace(name=stem, kind="complex", read=read, parts=(real.name, imag.name)))
+        match = re.fullmatch(r"(.*?)([_./-]?)(real|re)", real.name, re.IGNORECASE)
+        if not (match and real.read and real.may_be_channel) or match[1].lower() in by_name:
+            continue
+        stem, separator, ending = match.groups()
+        imag = by_name.get((stem + separator + {"real": "imag", "re": "im"}[ending.lower()]).lower())
+        if imag and imag.read and (imag.shape, imag.labels) == (real.shape, real.labels):
+            read = partial(_complex, real.read, imag.read)
+            joined.append(real._replace(name=stem, kind="complex", read=read, parts=(real.name, imag.name)))
     return joined
 
 
-def _complex(real: Variable, imag: Variable) -> NDArray[Any]:
-    assert real.read is not None
-    assert imag.read is not None
-    return np.asarray(real.read() + np.complex64(1j) * imag.read())
+def _complex(read_real: Reader, read_imag: Reader) -> NDArray[Any]:
+    return np.asarray(read_real() + np.complex64(1j) * read_imag())
 
 
 def stacked(shape: tuple[int, ...], elements: Sequence[list[Variable]]) -> Iterator[Variable]:
@@ -93,7 +90,7 @@ def stacked(shape: tuple[int, ...], elements: Sequence[list[Variable]]) -> Itera
             yield first._replace(shape=index or first.shape)
 
 
-def _stack_reader(index: tuple[int, ...], members: list[Variable]) -> Callable[[], NDArray[Any]]:
+def _stack_reader(index: tuple[int, ...], members: list[Variable]) -> Reader:
     def read() -> NDArray[Any]:
         by_rows = np.arange(len(members)).reshape(index, order="F").ravel()
         readers = [members[place].read for place in by_rows]

@@ -12,7 +12,7 @@ from .axes import axis_roles, ends_in_antennas, last_two, layout_of, warn_of_gue
 
 def arranged(h: Any, axes: Any, wideband: bool) -> NDArray[Any]:
     """`h` as (..., rx, tx), or (..., subcarrier, rx, tx). It may be a view."""
-    array, labels = _numbers(h), _labels(h)
+    array, labels = _as_numpy(h), _axis_names(h)
     subject = f"h ({' × '.join(map(str, array.shape))})"
     if array.ndim < 3:
         raise InputError(f"h must be shaped (..., rx, tx), with at least one axis of samples, not {array.shape}")
@@ -25,11 +25,11 @@ def arranged(h: Any, axes: Any, wideband: bool) -> NDArray[Any]:
     return layout_of(subject, array.shape, roles, wideband).arrange(array)
 
 
-def _labels(h: Any) -> list[str]:
+def _axis_names(h: Any) -> list[str]:
     """The names of the axes, less those that xarray makes up."""
     if isinstance(h, list | tuple) and h and not np.isscalar(h[0]):
-        first = _labels(h[0])
-        if any(first) and any(_labels(item) != first for item in h):
+        first = _axis_names(h[0])
+        if any(first) and any(_axis_names(item) != first for item in h):
             raise InputError("h is a list of arrays whose axes differ in name or order: transpose them alike")
         return ["", *first] if first else []
     names = getattr(h, "dims", None) or getattr(h, "names", None)
@@ -38,16 +38,15 @@ def _labels(h: Any) -> list[str]:
     return [name if isinstance(name, str) and not re.fullmatch(r"dim_\d+", name) else "" for name in names]
 
 
-def _numbers(h: Any) -> NDArray[Any]:
+def _as_numpy(h: Any) -> NDArray[Any]:
     if isinstance(h, str | bytes) or hasattr(h, "__fspath__"):
         raise InputError("h must be an array of channel samples; read a file with load_channels(path) first")
     if hasattr(h, "data_vars") or hasattr(h, "keys"):
         raise InputError(f"h must be one array, not a {type(h).__name__} of them: pick one, as in h['H']")
     try:
         array = np.asarray(_without_tensors(h))
-        if (
-            array.dtype.kind == "O" and array.size and isinstance(array.flat[0], np.ndarray)
-        ):  # as SciPy loads a MATLAB cell
+        is_matlab_cell = array.dtype.kind == "O" and array.size and isinstance(array.flat[0], np.ndarray)
+        if is_matlab_cell:  # as SciPy loads one
             array = np.array(array.squeeze().tolist())
     except ValueError:
         raise InputError("h must be an array shaped (..., rx, tx), but its rows are ragged") from None

@@ -53,9 +53,9 @@ class Layout(NamedTuple):
 def axis_roles(subject: str, count: int, axes: Any, labels: Sequence[str]) -> list[str] | None:
     """What each of `count` axes is, by `axes` or else by the array's own labels; None if neither says."""
     if axes is not None:
-        roles = _roles(_words(subject, count, axes))
-        for name in sorted({"rx", "tx"}.difference(roles)):
-            raise InputError(f"axes must name {name}, as in {LAYOUTS}, but is {reprlib.repr(axes)}")
+        roles = _roles(_given_names(subject, count, axes))
+        if missing := [name for name in ("rx", "tx") if name not in roles]:
+            raise InputError(f"axes must name {missing[0]}, as in {LAYOUTS}, but is {reprlib.repr(axes)}")
         return roles
     roles = _roles(labels)
     if {"rx", "tx"} <= set(roles):
@@ -101,7 +101,9 @@ def layout_of(subject: str, shape: tuple[int, ...], roles: list[str], wideband: 
     band = found["subcarrier"]
     if wideband and not band:
         band = found["frequency"] or _band_before_rx(subject, shape, found["rx"][0], found[""])
-    if len(found[""] + found["subcarrier"] + found["frequency"] + found["delay"]) <= len(band) * wideband:
+    others = {*found[""], *found["subcarrier"], *found["frequency"], *found["delay"]}
+    sample_axes = others - set(band) if wideband else others
+    if not sample_axes:
         wanted = "(..., subcarrier, rx, tx)" if wideband else "(..., rx, tx)"
         raise InputError(f"{subject} must be shaped {wanted}, with at least one axis of samples")
     return Layout(found["rx"], found["tx"], band, found["re_im"])
@@ -129,7 +131,7 @@ def _roles(names: Sequence[str]) -> list[str]:
     ]
 
 
-def _words(subject: str, count: int, axes: Any) -> list[str]:
+def _given_names(subject: str, count: int, axes: Any) -> list[str]:
     """A name for every axis."""
     if isinstance(axes, str):
         text = axes.replace("…", _OTHERS)

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from ... import _validation as validation
 from ..._errors import InputError
-from ..._validation import Floats
 
 Correlation = float | tuple[tuple[complex, ...], ...]
 _ROUNDING = 1e-9
+_SINGULAR = 1e-12  # an eigenvalue that rounding cannot tell from 0
 
 
 def checked_correlation(name: str, value: Any, size: int) -> Correlation | None:
@@ -34,7 +34,7 @@ def checked_correlation(name: str, value: Any, size: int) -> Correlation | None:
         raise InputError(f"{name} must be symmetric (Hermitian, if complex)")
     if np.abs(matrix.diagonal() - 1).max() > _ROUNDING:
         raise InputError(f"{name} must have ones on its diagonal; give unequal path gains as gains_db")
-    if np.linalg.eigvalsh(matrix)[0] <= 1e-12:
+    if np.linalg.eigvalsh(matrix)[0] <= _SINGULAR:
         raise InputError(f"{name} must be positive definite, or the streams cannot be told apart")
     return tuple(map(tuple, (matrix * 1.0).tolist()))
 
@@ -46,15 +46,11 @@ def correlation_matrix(value: Correlation, size: int) -> NDArray[Any]:
     return value ** np.abs(index[:, None] - index)
 
 
-def nulling_losses(matrix: NDArray[Any]) -> Floats:
-    """1/[(C[i:, i:])⁻¹]₀₀ for each i: the share of stream i's gain that survives nulling the later streams."""
-    return np.abs(np.linalg.cholesky(matrix[::-1, ::-1]).diagonal()[::-1]) ** 2
-
-
 def log_nulling_losses(value: Correlation, size: int) -> NDArray[Any]:
-    """ln of `nulling_losses`. For a coefficient it is 1 − ρ², in extended precision: order k magnifies its rounding."""
+    """ln 1/[(C[i:, i:])⁻¹]₀₀ for each i: the fraction of stream i's gain that survives nulling the later streams."""
     if isinstance(value, tuple):
-        return np.log(nulling_losses(np.array(value)))
+        return np.log(np.abs(np.linalg.cholesky(np.array(value)[::-1, ::-1]).diagonal()[::-1]) ** 2)
+    # That is 1 − ρ², here in extended precision, since a diversity order of k magnifies its rounding k times.
     coefficient = np.longdouble(value)
     return np.append(np.full(size - 1, np.log1p(-coefficient) + np.log1p(coefficient)), 0)
 

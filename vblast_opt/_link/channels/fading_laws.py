@@ -25,10 +25,10 @@ FIT_RANGE = (1e-100, 0.32)  # below a half, where the saddle point passes throug
 MAX_STREAMS = 64
 MAX_ENTRIES = 8192
 _FEWEST_DRAWS, _MOST_DRAWS = 200, 20_000
-_WORK = 30_000_000
+_WORK = 30_000_000  # draws × rx × tx³
 _MOST_ENTRIES_DRAWN = 2_000_000
-_FEWEST_EFFECTIVE = 10
-_SPREAD = 1.1
+_FEWEST_EFFECTIVE = 10  # the effective sample size of the weighted draws
+_SPREAD = 1.1  # the transform is matched at s/_SPREAD and s·_SPREAD
 _STEP = 0.01  # of ln s, for differences; all three transforms rest on the same draws
 _MOST_STEPS = 30
 _SHAPES_SOUGHT = (0.5, 1e10)
@@ -48,7 +48,7 @@ class Kronecker(NamedTuple):
 
 def fading_laws(fading: Kronecker, outages: tuple[float, ...], order: Order | None) -> Laws:
     """For each stream, the gamma distribution with the level and the slope of its true one at its own outage."""
-    laws = [_law(*_as_decoded(fading, stream, order), outage) for stream, outage in enumerate(outages)]
+    laws = [_fitted_gamma(*_decoded_by_number(fading, stream, order), outage) for stream, outage in enumerate(outages)]
     if None in laws:
         rarest = outages[laws.index(None)]
         raise InputError(
@@ -60,37 +60,36 @@ def fading_laws(fading: Kronecker, outages: tuple[float, ...], order: Order | No
 def reachable_outages(fading: Kronecker, outages: tuple[float, ...], order: Order | None) -> tuple[float, ...]:
     found = []
     for stream, outage in enumerate(outages):
-        while outage < DEFAULT_FIT_OUTAGE and _law(*_as_decoded(fading, stream, order), outage) is None:
+        while outage < DEFAULT_FIT_OUTAGE and _fitted_gamma(*_decoded_by_number(fading, stream, order), outage) is None:
             outage = 10.0 ** math.ceil(0.7 * math.log10(outage))
         found.append(outage)
     return tuple(found)
 
 
-def _as_decoded(fading: Kronecker, stream: int, order: Order | None) -> tuple[Kronecker, int]:
+def _decoded_by_number(fading: Kronecker, stream: int, order: Order | None) -> tuple[Kronecker, int]:
     """A channel that is decoded by number, and which of its streams has the gain of this one."""
     place = order.index(stream) if order else stream
     if order is None or not is_correlated(fading.tx_correlation):
         return fading, place
     # A stream's gain depends only on which streams come after it, so that many orders have it in common.
     kept = (stream, *sorted(order[place + 1 :]))
-    return fading._replace(
-        tx=len(kept), tx_correlation=reordered_correlation(fading.tx_correlation, kept, fading.tx)
-    ), 0
+    correlation = reordered_correlation(fading.tx_correlation, kept, fading.tx)
+    return fading._replace(tx=len(kept), tx_correlation=correlation), 0
 
 
 @lru_cache(maxsize=4096)
-def _law(fading: Kronecker, stream: int, outage: float) -> tuple[float, float] | None:
+def _fitted_gamma(fading: Kronecker, stream: int, outage: float) -> tuple[float, float] | None:
     """The shape and ln scale of one stream; None if too few of the draws bear on so rare an outage."""
-    h, own, mixing, variances, log_gains = _drawn(fading)
+    h, own, mixing, variances, log_gains = _draws(fading)
     known = h[: len(h) if stream < fading.tx - 1 else 1, :, stream:].copy()
     known[:, :, 0] -= own[: len(known), :, stream] * mixing[stream]
     log_volumes = log_gains[: len(known), stream + 1 :].sum(axis=1)
     transform = partial(_log_transforms, known, variances * abs(mixing[stream]) ** 2, log_volumes)
-    return _matched_law(transform, np.exp(log_gains[:, stream]), outage, fading.refined)
+    return _matched_gamma(transform, np.exp(log_gains[:, stream]), outage, fading.refined)
 
 
 @lru_cache(maxsize=1)
-def _drawn(fading: Kronecker) -> tuple[NDArray[Any], ...]:
+def _draws(fading: Kronecker) -> tuple[NDArray[Any], ...]:
     """Matrices, each column's own part and its weight, the antennas' variances, and the ln of the stage gains."""
     tx, rx, scattered = fading.tx, fading.rx, 1 / (fading.rician_k + 1)
     # In the eigenvectors of the receive correlation, which no gain depends on, the antennas are independent.
@@ -116,7 +115,7 @@ def _log_transforms(known: NDArray[Any], variances: Floats, log_volumes: Floats,
     return np.log(damping).sum() + log_volumes - np.log(gains[:, 1:]).sum(axis=1) - s * gains[:, 0]
 
 
-def _matched_law(
+def _matched_gamma(
     transform: Callable[[float], Floats], gains: Floats, outage: float, refined: bool
 ) -> tuple[float, float] | None:
     """The shape and ln scale whose transform (1 + sθ)^(−k) meets the true one on both sides of the saddle point."""
@@ -129,12 +128,12 @@ def _matched_law(
         s = saddle if step < 4 else math.sqrt(s) * math.sqrt(saddle)  # shorter steps end any overshooting
         terms = np.array([transform(s / _SPREAD), transform(s * _SPREAD)])
         log_sums = special.logsumexp(terms, axis=1)
-        shape, scale = _through(s, _SPREAD, *(math.log(terms.shape[1]) - log_sums))
+        shape, scale = _gamma_with_transform(s, _SPREAD, *(math.log(terms.shape[1]) - log_sums))
     effective_draws = 1 / np.exp(2 * (terms[0] - log_sums[0])).sum()
     if effective_draws < min(_FEWEST_EFFECTIVE, terms.shape[1] / 2):
         return None
     if refined:
-        shape, scale = _gamma_at(*_saddle_point(transform, s))
+        shape, scale = _gamma_with_tail(*_saddle_point(transform, s))
     allowed = min(max(shape, 1.0), MAX_SHAPE)
     return allowed, math.log(scale * special.gammaincinv(shape, outage) / special.gammaincinv(allowed, outage))
 
@@ -149,7 +148,7 @@ def _saddle_point(transform: Callable[[float], Floats], s: float) -> tuple[float
     below, here, above = special.logsumexp(terms, axis=1) - math.log(terms.shape[1])
     mean = (below - above) / (2 * _STEP)  # of s·g, with the draws weighted by exp(−s·g)
     variance = mean + (below - 2 * here + above) / _STEP**2
-    shape, scale = _through(s, math.exp(_STEP), -below, -above)
+    shape, scale = _gamma_with_transform(s, math.exp(_STEP), -below, -above)
     depth, spreads = math.sqrt(-2 * (here + mean)), np.sqrt([variance, mean**2 / shape])
     true, gamma = special.log_ndtr(-depth - np.log(spreads / depth) / depth)
     log_outage, slope = _gamma_tail(shape, mean / s / scale)
@@ -162,7 +161,7 @@ def _gamma_tail(shape: float, x: float) -> tuple[float, float]:
     return log_outage, math.exp(shape * math.log(x) - x - math.lgamma(shape) - log_outage)
 
 
-def _gamma_at(gain: float, log_outage: float, slope: float) -> tuple[float, float]:
+def _gamma_with_tail(gain: float, log_outage: float, slope: float) -> tuple[float, float]:
     """The shape and scale with this outage and this slope at this gain."""
     from scipy.optimize import brentq  # slow to import, and plain links never need it
 
@@ -174,7 +173,7 @@ def _gamma_at(gain: float, log_outage: float, slope: float) -> tuple[float, floa
     return shape, gain / special.gammaincinv(shape, math.exp(log_outage))
 
 
-def _through(s: float, spread: float, low: float, high: float) -> tuple[float, float]:
+def _gamma_with_transform(s: float, spread: float, low: float, high: float) -> tuple[float, float]:
     """The k and θ for which k·ln(1 + tθ) is `low` at t = s/spread and `high` at t = s·spread."""
     from scipy.optimize import brentq  # slow to import, and plain links never need it
 

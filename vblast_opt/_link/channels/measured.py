@@ -30,7 +30,7 @@ class Measured(Channel):
     samples: NDArray[Any]
     tail: float
     screening: Screening
-    # A stream's gain depends only on which streams come after it, so all decoding orders fraction these.
+    # A stream's gain depends only on which streams come after it, so decoding orders have these fits in common.
     _fits: dict[tuple[int, frozenset[int]], TailFit] = field(default_factory=dict, init=False)
     kind = "measured"
 
@@ -163,9 +163,8 @@ class Measured(Channel):
         h = np.frombuffer(base64.b64decode(data["samples"], validate=True), dtype).reshape(data["shape"])
         if h.ndim not in (3, 4):
             raise InputError(f"the saved samples must have 3 or 4 axes, not {h.ndim}")
-        return cls(
-            screen(h, False, h.ndim == 4)[0], _checked_tail(data["tail"]), Screening.checked(**data["screening"])
-        )
+        samples, _ = screen(h, normalize=False, wideband=h.ndim == 4)
+        return cls(samples, _checked_tail(data["tail"]), Screening.checked(**data["screening"]))
 
     @property
     def _has_stage_gains(self) -> bool:

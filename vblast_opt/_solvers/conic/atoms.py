@@ -110,6 +110,6 @@ def comparison_of(constraint: cp.Constraint) -> tuple[cp.Expression, str, cp.Exp
     return left, signs[type(constraint)], right
 
 
-def attributes_of(variable: cp.Variable) -> list[str]:
-    """The keywords, such as nonneg, that the variable was declared with."""
-    return [key for key, value in variable.attributes.items() if value is not None and value is not False]
+def attributes_of(leaf: cp.Variable | cp.Parameter) -> list[str]:
+    """The keywords, such as nonneg, that it was declared with."""
+    return [key for key, value in leaf.attributes.items() if value is not None and value is not False]

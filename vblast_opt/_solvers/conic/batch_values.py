@@ -1,7 +1,6 @@
 """Evaluating cvxpy's expression trees at many points at once."""
 
-import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -10,9 +9,11 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from ..._validation import Floats
-from .expressions import LOCK, Copied, dense, holding, nodes, settings, unspread
+from .expressions import LOCK, dense, holding, nodes, settings, unspread, value_of
 
 _PROBE = 2.0**200  # a unit step so long that no constant term leaves rounding in the slope
+_ENTRYWISE = ("AddExpression", "NegExpression", "DivExpression")
+_PRODUCTS = ("MulExpression", "kron", "conv", "convolve", "einsum")
 
 
 def batch_value(expression: Any, given: Mapping[int, Floats]) -> Floats:
@@ -24,11 +25,11 @@ def batch_value(expression: Any, given: Mapping[int, Floats]) -> Floats:
         return given[id(expression)]
     leaves = [node for node in nodes([expression]) if id(node) in given]
     if not leaves:
-        return dense(expression.value)[None].astype(float)
+        return value_of(expression)[None].astype(float)
     count = len(given[id(leaves[0])])
-    if _has_hidden(expression, given):
+    if _has_leaf_in_settings(expression, given):
         return np.array(
-            [_held(expression, [(leaf, given[id(leaf)][point]) for leaf in leaves]) for point in range(count)]
+            [_value_at(expression, [(leaf, given[id(leaf)][point]) for leaf in leaves]) for point in range(count)]
         )
     arguments = [batch_value(part, given) for part in expression.args]
     varying = [place for place, values in enumerate(arguments) if len(values) > 1]
@@ -47,7 +48,7 @@ def batch_value(expression: Any, given: Mapping[int, Floats]) -> Floats:
         )
 
 
-def _has_hidden(expression: Any, leaves: Mapping[int, Any]) -> bool:
+def _has_leaf_in_settings(expression: Any, leaves: Mapping[int, Any]) -> bool:
     """Whether the node itself holds one of those leaves other than as an argument, as a power does its exponent."""
     return bool(expression.args) and any(id(node) in leaves for node in nodes(list(settings(expression).values())))
 
@@ -59,7 +60,7 @@ def constant_terms(item: Any, leaves: Mapping[int, Any]) -> list[cp.Expression] 
     if isinstance(item, cp.Expression) and item.is_constant() and unspread(item) is item:
         return [item]
     found = [constant_terms(part, leaves) for part in item.args]
-    if not found or _has_hidden(item, leaves) or any(terms is None for terms in found):
+    if not found or _has_leaf_in_settings(item, leaves) or any(terms is None for terms in found):
         return None
     return [term for terms in found for term in terms or ()]
 
@@ -84,17 +85,13 @@ def _multiplies(expression: Any) -> bool:
     return type(expression).__name__ in _PRODUCTS
 
 
-_ENTRYWISE = ("AddExpression", "NegExpression", "DivExpression")
-_PRODUCTS = ("MulExpression", "kron", "conv", "convolve", "einsum")
-
-
 def _numeric(expression: Any, arguments: list[Floats]) -> Floats:
     return np.reshape(dense(expression.numeric(arguments)), expression.shape)
 
 
-def _held(expression: Any, values: list[tuple[Any, Any]]) -> Floats:
+def _value_at(expression: Any, values: list[tuple[Any, Any]]) -> Floats:
     with holding(values):
-        return np.reshape(dense(expression.value), expression.shape)
+        return np.reshape(value_of(expression), expression.shape)
 
 
 def _by_slopes(expression: Any, arguments: list[Floats], varying: list[int]) -> Floats:
@@ -108,9 +105,3 @@ def _by_slopes(expression: Any, arguments: list[Floats], varying: list[int]) -> 
         )
         total = total + ((reached - at_origin) / _PROBE).T @ arguments[place].reshape(len(arguments[place]), -1).T
     return total.T.reshape(-1, *expression.shape)
-
-
-def with_leaves(item: Copied, leaves: Mapping[int, Any], shared: Iterable[object]) -> Copied:
-    """A deep copy, but for the `shared` objects, with other leaves in place of those of these `id`s."""
-    with LOCK:
-        return copy.deepcopy(item, {id(part): part for part in shared} | dict(leaves))

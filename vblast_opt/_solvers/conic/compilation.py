@@ -16,6 +16,7 @@ from cvxpy.utilities.coeff_extractor import CoeffExtractor
 from ..._errors import InputError
 from ..._validation import Floats
 from ..program.cones import Cones, Indices, mix_pairs
+from .atoms import attributes_of
 from .expressions import LOCK, holding, nodes
 
 _MAX_ENTRIES = 5e7
@@ -163,7 +164,7 @@ def _is_linear(problem: cp.Problem) -> bool:
         return False
     for node in nodes([problem.objective.expr, *(constraint.expr for constraint in problem.constraints)]):
         if isinstance(node, cp.Variable):
-            is_plain = all(value is None or value is False for value in node.attributes.values())
+            is_plain = not attributes_of(node)
         else:
             is_plain = isinstance(node, cp.Constant | cp.Parameter | AffAtom) and type(node) not in CANON_METHODS
         if not (is_plain and node.size) or node.is_complex() or type(node) in (cp.real, cp.imag, cp.conj):

@@ -2,7 +2,6 @@
 
 import copy
 import operator
-import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -29,8 +28,6 @@ LOCK = threading.RLock()
 
 _NUMBERS = ("id", "constr_id")
 _DERIVED = ("args", "dual_variables", "_expr", "_eta")  # compiling a support function leaves the last behind
-_ADDED_TEXT = re.compile(r", None, False|Approx(?=\()|, \((?:1/\d+(?:, )?)+\)|(?<=\d)\.0\b")
-_USUAL_TEXT = {"Sum(": "sum(", "GeoMean(": "geo_mean(", "Pnorm(": "norm(", "Power(": "pow(", "+ -": "- "}
 
 
 class ConcaveVariable(cp.Variable):
@@ -61,6 +58,12 @@ def is_repeat(constraint: cp.Constraint, others: Iterable[cp.Constraint]) -> boo
 def sides(constraint: cp.Constraint) -> list[cp.Expression]:
     """A comparison's left and right sides, with >= turned round to <=; or a cone's arguments."""
     return constraint.args
+
+
+def has_limit_on_left(comparison: cp.Constraint) -> bool:
+    """Whether only its left side is constant, as in `rate >= 1`, which `sides` turns round."""
+    left, right = sides(comparison)
+    return bool(left.is_constant() and not right.is_constant())
 
 
 def argument_of(expression: cp.Expression, atom: Any) -> cp.Expression | None:
@@ -116,10 +119,10 @@ def substituted(item: Any, replacements: Mapping[int, cp.Expression]) -> Any:
     return changed
 
 
-def private_copy(item: Copied, shared: Iterable[object] = ()) -> Copied:
-    """A deep copy, but for the `shared` objects."""
+def private_copy(item: Copied, shared: Iterable[object], replacements: Mapping[int, Any] | None = None) -> Copied:
+    """A deep copy, but for the `shared` objects, with other leaves in place of those of these `id`s."""
     with LOCK:
-        return copy.deepcopy(item, {id(part): part for part in shared})
+        return copy.deepcopy(item, {id(part): part for part in shared} | dict(replacements or {}))
 
 
 def renumber(items: Iterable[Any]) -> None:
@@ -180,47 +183,6 @@ def cone_margin(cone: cp.Constraint) -> Any:
 def unspread(expression: cp.Expression) -> cp.Expression:
     """The expression as the user wrote it, before cvxpy broadcast it to a larger shape."""
     return unspread(expression.args[0]) if isinstance(expression, Promote | broadcast_to) else expression
-
-
-def shown(item: Any) -> str:
-    """cvxpy's text for a tree on one line, without the atoms, the arguments and the spellings that it adds."""
-
-    def plain(node: Any) -> Any:
-        node = unspread(node)
-        if not node.args:
-            return node
-        twin = object.__new__(type(node))  # a constructor would broadcast again
-        vars(twin).update(vars(node), args=[plain(part) for part in node.args])
-        return twin
-
-    text = _ADDED_TEXT.sub("", " ".join(str(plain(item)).split()))
-    for cvxpy_text, usual in _USUAL_TEXT.items():
-        text = text.replace(cvxpy_text, usual)
-    return text
-
-
-def smallest_term_beyond_dcp(item: Any) -> cp.Expression | None:
-    """The smallest term whose curvature cvxpy cannot tell, if there is one."""
-    for part in item.args:
-        if not part.is_dcp():
-            return smallest_term_beyond_dcp(part)
-    return item if isinstance(item, cp.Expression) and not item.is_dcp() else None
-
-
-def operations(item: Any) -> set[str]:
-    """Which of "logarithm", "root", "ratio" and "product" are applied to variables in the tree."""
-    found = set()
-    for node in nodes([item]):
-        varying, kind = [not part.is_constant() for part in node.args if isinstance(part, cp.Expression)], type(node)
-        if kind in (cp.log, cp.log1p) and any(varying):
-            found.add("logarithm")
-        elif isinstance(node, cp.Power) and any(varying) and node.is_atom_concave() and not node.is_atom_convex():
-            found.add("root")
-        elif kind.__name__ == "DivExpression" and varying[1]:
-            found.add("ratio")
-        elif kind.__name__ in ("MulExpression", "multiply") and all(varying):
-            found.add("product")
-    return found
 
 
 @cache

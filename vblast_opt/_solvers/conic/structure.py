@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .atoms import attributes_of
 from .expressions import dense, settings
 
 _SIGNS = ("nonneg", "nonpos", "pos", "neg", "bounds")
@@ -53,6 +54,6 @@ class Structure:
             return "leaf", self._places[id(leaf)]
         self._places[id(leaf)] = len(self._places)
         (self.parameters if is_parameter else self.variables).append(leaf)
-        attributes = {key: value for key, value in leaf.attributes.items() if value is not None and value is not False}
+        attributes = {key: leaf.attributes[key] for key in attributes_of(leaf)}
         self.has_plain_parameters &= not is_parameter or attributes.keys() <= set(_SIGNS)
         return is_parameter, leaf.shape, self.key(attributes, True)

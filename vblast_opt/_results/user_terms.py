@@ -20,7 +20,7 @@ class Assignment(NamedTuple):
 
 
 Steps = Callable[[], Sequence[Assignment]]
-"""Gives how far each variable may be off. It is dear, and seldom needed."""
+"""Gives how far each variable may be off. It is slow, and seldom needed."""
 
 
 class Margins(NamedTuple):
@@ -32,7 +32,7 @@ class Margins(NamedTuple):
     """Of the smaller side."""
 
 
-def own_assignments(declaration: Declaration, power: Floats, rate: Floats, outages: Outages) -> list[Assignment]:
+def built_in_assignments(declaration: Declaration, power: Floats, rate: Floats, outages: Outages) -> list[Assignment]:
     """The values of the problem's own variables, and of what stands for its outages."""
     outage = saturating_exp(outages.log_system)
     if declaration.outage_model.system_scale.saturates:
@@ -49,7 +49,7 @@ def own_assignments(declaration: Declaration, power: Floats, rate: Floats, outag
     return [Assignment(variable, np.array(value)) for variable, value in pairs if isinstance(variable, cp.Variable)]
 
 
-def margins(constraint: cp.Constraint) -> Margins:
+def _margins(constraint: cp.Constraint) -> Margins:
     """The variables must hold their values, here and below."""
     if not is_comparison(constraint):
         return Margins(cone_margin(constraint), np.zeros(()))
@@ -60,21 +60,20 @@ def margins(constraint: cp.Constraint) -> Margins:
 def cost(declaration: Declaration) -> float:
     """The objective as it is written, with its sign turned if it is maximised. Of several outages, the worst."""
     assert declaration.objective is not None
-    values = value_of(declaration.objective)
-    return float((values if declaration.sense == "minimize" else -values).max())
+    return float((declaration.sign * value_of(declaration.objective)).max())
 
 
-def miss(constraint: cp.Constraint, tolerance: float, steps: Steps, tight: Any = False) -> bool:
+def is_missed(constraint: cp.Constraint, tolerance: float, steps: Steps, tight: Any = False) -> bool:
     """Whether the constraint fails, or has slack in an entry that must be `tight`.
 
     It may be off by `tolerance` of its sides, or by as much as moving the variables by `steps` can explain.
     """
-    slack, size = margins(constraint)
+    slack, size = _margins(constraint)
     excess = np.where(tight | (type(constraint) is EQUALITY), np.abs(slack), -slack)
     if (excess <= tolerance * size).all():
         return False
-    nearby = neighbouring_values(constraint, lambda: margins(constraint).slack, steps())
-    reach = spread(slack, nearby)
+    nearby = neighbouring_values(constraint, lambda: _margins(constraint).slack, steps())
+    reach = total_change(slack, nearby)
     # Where rounding has left a term's domain, the neighbours decide.
     rescued = np.isnan(slack) & (nearby >= 0).any(axis=(0, 1))
     return not (rescued | (excess <= tolerance * size + reach)).all()
@@ -98,7 +97,7 @@ def neighbouring_values(item: Any, read: Callable[[], Any], steps: Sequence[Assi
     return np.array(found or [[read(), read()]], float)
 
 
-def spread(value: Any, nearby: Floats) -> Any:
+def total_change(value: Any, nearby: Floats) -> Any:
     """How far the value can move when all the entries do, to first order."""
     changes = np.abs(nearby - value)
     return np.where(np.isfinite(changes), changes, 0.0).max(axis=1).sum(axis=0)
