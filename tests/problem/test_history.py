@@ -79,6 +79,7 @@ def answer(problem):
         return None
 
 
+@pytest.mark.filterwarnings("error:.*not DPP")
 @pytest.mark.parametrize("seed", range(len(TERMS)))
 def test_after_any_changes_the_answer_is_a_fresh_problems(seed):
     rng = np.random.default_rng(seed)

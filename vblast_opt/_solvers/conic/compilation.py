@@ -142,7 +142,8 @@ def signed(slack: cp.Expression, is_equality: bool) -> cp.Constraint:
 
 def problem_data(problem: cp.Problem, solver: str, is_parametric: bool = False, **options: Any) -> Any:
     """`get_problem_data` without cvxpy's advice on speed. A filter would switch warnings off in other threads too."""
-    evaluates = not is_parametric and bool(problem.parameters())
+    # `parameters` misses one that sits inside an atom such as perspective, but `is_dpp` does not.
+    evaluates = not is_parametric and (bool(problem.parameters()) or not problem.is_dpp())
     # cvxpy starts some atoms from their variables' old values, and can fail on them.
     with holding((variable, None) for variable in problem.variables()):
         before = {name: getattr(cp.settings, name) for name in _ADVICE_THRESHOLDS}
