@@ -335,11 +335,11 @@ def solution_from(result: Result) -> Solution:
     return solution
 
 
-def problem_from(declaration: Declaration, after: Problem | None = None) -> Problem:
-    """A problem that says the same, in the same cvxpy objects. It `follow`s `after`, if that is given."""
+def problem_from(declaration: Declaration) -> Problem:
+    """A problem that says the same, in the same cvxpy objects."""
     problem = object.__new__(Problem)
     problem._declaration, problem._memory = declaration, Memory()
-    return problem if after is None else follow(problem, after)
+    return problem
 
 
 def follow(problem: Problem, previous: Problem) -> Problem:

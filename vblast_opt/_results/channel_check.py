@@ -79,7 +79,7 @@ def earlier_link(link: Link) -> Link | None:
     return replace(link, channel=channel.earliest(count)) if count >= FEWEST_SAMPLES else None
 
 
-def checked_on_channel(answer: Prediction, bounds: Bounds, earlier: Prediction | None = None) -> ChannelCheck:
+def checked_on_channel(answer: Prediction, bounds: Bounds, earlier: Prediction | None) -> ChannelCheck:
     """Count the outage of an answer, and warn where its prediction or the user's `bounds` are not borne out.
 
     `earlier` is the same problem's answer on `earlier_link`.

@@ -36,10 +36,12 @@ class Loosening(NamedTuple):
     """Of the looser problem. Unless its status is optimal, the gain may be greater."""
 
 
-def loosenings(result: Result, **options: Any) -> Mapping[str, Loosening | None]:
+def loosenings(
+    result: Result, solver: str = cp.CLARABEL, time_limit: float | None = _SECONDS
+) -> Mapping[str, Loosening | None]:
     """For every constraint that might hold the objective back, those of most effect first. None if it is not known.
 
-    They are found on first use, with `loosen`'s options, and then kept with the result.
+    They are found on first use, and then kept with the result.
     """
     if _KEPT not in vars(result):
         declaration = declaration_of(result)
@@ -50,14 +52,12 @@ def loosenings(result: Result, **options: Any) -> Mapping[str, Loosening | None]
         # With a rate table the multipliers hold at fixed rates, so a zero does not mean that nothing can be gained.
         names = [name for name in weights if any(weights[name]) or declaration.rate_table is not None]
         names.sort(key=weights.__getitem__, reverse=True)
-        found = {name: loosen(result, name, **options) for name in names[:_MOST_SOLVED_AGAIN]}
+        found = {name: _loosen(result, name, solver, time_limit) for name in names[:_MOST_SOLVED_AGAIN]}
         vars(result)[_KEPT] = dict.fromkeys(names) | found
     return vars(result)[_KEPT]
 
 
-def loosen(
-    result: Result, name: str, solver: str = cp.CLARABEL, gap: Any = OPTIMAL_GAP, time_limit: Any = _SECONDS
-) -> Loosening | None:
+def _loosen(result: Result, name: str, solver: str, time_limit: float | None) -> Loosening | None:
     """None for a cone, or if the looser problem has no answer that is at least as good."""
     declaration = as_solved(result)
     constraint = declaration.constraints[name]
@@ -74,7 +74,7 @@ def loosen(
     looser = replace(declaration, constraints={**declaration.constraints, name: moved})
     try:
         with held_warnings(), suspended():
-            after = find_result(looser, solver, checked_effort(gap, time_limit), Memory())
+            after = find_result(looser, solver, checked_effort(OPTIMAL_GAP, time_limit), Memory())
     except (VBlastError, Infeasible):
         return None
     gain = _gain(result, after)

@@ -25,7 +25,7 @@ _OCTAVE_NUMBERS = re.compile(r"((float )?(complex )?|u?int\d+ )(matrix|scalar)")
 
 
 @contextmanager
-def open_hdf5(path: Path, from_matlab: bool = False) -> Iterator[list[Variable]]:
+def open_hdf5(path: Path, from_matlab: bool) -> Iterator[list[Variable]]:
     with h5py.File(path, "r") as file:
         variables = _Walk().members(file, from_matlab, ())
         yield [variable._replace(name=variable.name[1:]) for variable in variables]

@@ -68,7 +68,7 @@ def axis_roles(subject: str, count: int, axes: Any, labels: Sequence[str]) -> li
     return None
 
 
-def last_two(count: int, labels: Sequence[str] = ()) -> list[str]:
+def last_two(count: int, labels: Sequence[str]) -> list[str]:
     """The roles of an array that is taken to be (..., rx, tx)."""
     return [*_roles(labels[:-2] or [""] * (count - 2)), "rx", "tx"]
 

@@ -23,8 +23,6 @@ class TailFit(NamedTuple):
     """The shape that fits best, were it allowed below 1."""
     used: int
     """How many gains lie in the fitted tail."""
-    edge: float
-    """The largest of them."""
 
     @property
     def clearly_below_one(self) -> bool:
@@ -35,7 +33,7 @@ class TailFit(NamedTuple):
         return special.gammainc(self.shape, gains * np.exp(-self.log_scale))
 
 
-def fit_tail(gains: Floats, tail: float = DEFAULT_TAIL) -> TailFit:
+def fit_tail(gains: Floats, tail: float) -> TailFit:
     """Maximum likelihood on the lowest `tail` of the positive gains; of the rest, only their number counts.
 
     With r of n gains g observed, the largest being c, the log likelihood of shape k and scale θ is
@@ -70,7 +68,7 @@ def fit_tail(gains: Floats, tail: float = DEFAULT_TAIL) -> TailFit:
     found = minimize_scalar(lambda log_shape: best_scale(math.exp(log_shape))[0], bounds=bounds, method="bounded")
     free_shape = math.exp(found.x)
     shape = max(free_shape, 1.0)
-    return TailFit(shape, math.log(edge) - float(best_scale(shape)[1]), free_shape, used, edge)
+    return TailFit(shape, math.log(edge) - float(best_scale(shape)[1]), free_shape, used)
 
 
 def laws_of(fits: Iterable[TailFit]) -> Laws:
