@@ -62,7 +62,9 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
         raise Infeasible(replace(point, value=endless.limit), proven=proven, floor=True)
     if endless is not None:
         return task.with_loosest_sums(point)
-    closest, bound, _, unproven = _certified(optima, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), enough)
+    # Bounds that are met, however narrowly, need no proof that they can be.
+    gap = None if point.value <= CANCELLED and enough > -np.inf else effort.gap or OPTIMAL_GAP
+    closest, bound, _, unproven = _certified(optima, Effort(gap, effort.deadline), enough)
     if closest.value <= CANCELLED:
         return task.with_loosest_sums(closest)
     if bound <= 0 and unproven is Unproven.TIME_LIMIT:

@@ -30,8 +30,11 @@ class NewtonStep(NamedTuple):
     """0 where rounding alone could have made one."""
 
 
-def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
-    """Gauss-Jordan elimination in the order of the rows. A row that depends on earlier ones gets no pivot."""
+def eliminate(jacobian: Floats, curvature: Floats, accuracy: Floats | None = None) -> Echelon:
+    """Gauss-Jordan elimination in the order of the rows. A row that depends on earlier ones gets no pivot.
+
+    `accuracy` is each row's relative error, if that is more than rounding.
+    """
     count, size = jacobian.shape
     looseness = np.where(curvature > 0, curvature, RESOLVED**2) ** -0.5
     rows = np.eye(count, size + count, size)
@@ -48,7 +51,8 @@ def eliminate(jacobian: Floats, curvature: Floats) -> Echelon:
             others = others[others != index]
             before = rows[others]
             after = before - before[:, column, None] * row
-            rows[others] = after * (np.abs(after) > CANCELLED * np.abs(before))
+            cancelled = CANCELLED if accuracy is None else accuracy[others, None]
+            rows[others] = after * (np.abs(after) > cancelled * np.abs(before))
     return Echelon(rows[:, :size], rows[:, size:], pivots)
 
 
