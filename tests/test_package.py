@@ -121,7 +121,7 @@ def public_callables():
 
 
 @pytest.mark.parametrize(
-    ("name", "function"), public_callables(), ids=lambda value: value if type(value) is str else ""
+    ("name", "function"), [*public_callables()], ids=lambda value: value if type(value) is str else ""
 )
 def test_every_public_callable_explains_its_parameters_and_has_an_example(name, function):
     text = inspect.getdoc(function)

@@ -12,6 +12,7 @@ from mpmath import mpf
 from scipy import special
 
 import vblast_opt as vb
+from vblast_opt._link.parts import parts_of
 from vblast_opt._outage.choice import outage_model
 from vblast_opt._outage.evaluation import evaluate
 from vblast_opt._outage.gamma_law import approximate_hazard, exact_hazard
@@ -132,7 +133,7 @@ COMPLEX_CORRELATION = [[1, 0.5 + 0.3j, 0.1j], [0.5 - 0.3j, 1, -0.4], [-0.1j, -0.
         vb.Link(3, 1024, 9.1, tx_correlation=COMPLEX_CORRELATION),
         vb.Link(256, 1024, 33.3, gap_db=2.9, unit="bit", gains_db=np.linspace(-20, 20, 256), tx_correlation=0.9),
     ],
-    ids=lambda link: link._description,
+    ids=lambda link: parts_of(link).description,
 )
 def test_gap_bits_gains_and_correlation(link, outage, model):
     check(link, 0.7, rates_sharing(link, 0.7, outage), model)

@@ -127,7 +127,7 @@ def test_the_default_bound_proves_most_joint_points_and_prove_the_rest():
     assert 0.5 < (quick.status == "optimal").mean() < 1
     assert (proven.status == "optimal").all()
     assert (proven.engine == "batched").mean() > 0.99  # which takes pinned solves that silence no stream
-    np.testing.assert_allclose(quick.outage, proven.outage, rtol=1e-3)
+    np.testing.assert_allclose(quick.outage, proven.outage, rtol=1e-9)
 
 
 def test_the_default_bound_is_taken_at_points_that_are_solved_one_by_one():
