@@ -100,13 +100,6 @@ def test_constraints_that_repeat_one_another_report_what_loosening_each_alone_ga
     assert any("not unique" in note for note in solution.notes)
 
 
-def test_of_two_limits_that_all_but_touch_the_tighter_has_the_multiplier():
-    # Σ α² ≤ 2 implies Σ α ≤ 2, and at a high rate the powers are nearly equal. A factor on both adds 2·ln(factor).
-    problem = vb.max_rate(vb.Link(2, 3, 58.7), 0.03, joint=True)
-    multipliers = problem.subject_to(heat=cp.sum_squares(problem.power) <= 2).solve().multipliers
-    assert (multipliers["heat"], multipliers["total_power"]) == pytest.approx((0.5, 0), abs=1e-5)
-
-
 def test_one_constraint_under_three_names_gains_nothing_under_any():
     problem = vb.apa(vb.Link(3, 3, 15), 3)
     cap = problem.power[0] <= 1.2

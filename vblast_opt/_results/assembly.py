@@ -66,7 +66,7 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
     )
     limited = [stream for stream in tightest_bounds(translation.bounds) if stream is not None]
     vars(result)["notes"] = (  # they are written from the finished numbers
-        *multiplier_notes(result, outcome.point.polished or outcome.point.value == -np.inf, kkt.degenerate),
+        *multiplier_notes(result, outcome.point.polished or outcome.point.value == -np.inf, kkt),
         *gap_notes,
         *proof_notes(translation, outcome, result),
         *outage_notes(result, exact, limited),

@@ -11,6 +11,7 @@ from .._link.parts import parts_of
 from .._notes import Note, Status, Topic
 from .._outage.evaluation import Outages
 from .._outage.logarithms import log_sum_exp, saturating_exp
+from .._solvers.local.multipliers import Residuals
 from .._solvers.proof.unproven import Unproven
 from .._solvers.search import Outcome
 from .._text import probability_text
@@ -44,7 +45,7 @@ def proof_notes(translation: Translation, outcome: Outcome, result: Result) -> I
     )
 
 
-def multiplier_notes(result: Result, is_polished: bool, is_degenerate: bool) -> Iterator[Note]:
+def multiplier_notes(result: Result, is_polished: bool, kkt: Residuals) -> Iterator[Note]:
     if result.mcs is not None:
         sentences = []
         if any(np.any(result.multipliers[name]) for name in declaration_of(result).constraints):
@@ -58,10 +59,17 @@ def multiplier_notes(result: Result, is_polished: bool, is_degenerate: bool) -> 
         yield Note(
             "The optimum lies where a constraint has no derivative, or Newton's method did not settle. The allocation "
             "and the multipliers are as the convex solver left them, with a stationarity residual of "
-            f"{result.residuals['stationarity']:.0e}.",
+            f"{result.residuals['stationarity']:.0e}. Where constraints tie, the multipliers can exceed what "
+            "loosening gains.",
             Topic.MULTIPLIERS,
         )
-    if is_degenerate:
+    if kkt.overpriced:
+        yield Note(
+            "Some binding constraints tie, so their multipliers are not unique, and the least could not be found. They "
+            "need not be what loosening gains: to see that, solve again with the looser limit.",
+            Topic.MULTIPLIERS,
+        )
+    elif kkt.degenerate:
         yield Note(
             "Some binding constraints repeat one another, so their multipliers are not unique. An inequality's is what "
             "loosening it alone gains; tightening it, or moving an equality, can cost more.",

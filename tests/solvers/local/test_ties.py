@@ -53,7 +53,7 @@ def test_a_single_feasible_point_has_no_least_multipliers(monkeypatch):
     monkeypatch.setattr(assembly, "kkt_residuals", lambda *given: found.append(residuals(*given)) or found[-1])
     solution = problem.minimize(problem.power[0]).subject_to(budget=cp.sum(problem.power) <= 2).solve()
     assert found[-1].overpriced
-    assert any("not unique" in note for note in solution.notes)
+    assert any("the least could not be found" in note for note in solution.notes)
 
 
 @pytest.mark.parametrize(("snr_db", "is_tie"), [(45, False), (58.7, True)])
