@@ -52,6 +52,7 @@ class LocalOptima:
             self._by_pattern[key] = point
         if self._is_better(point):
             self.best = point
+            self._explored.clear()  # a pattern that one start slid out of may hold from here
         return self.best is point
 
     def _is_better(self, point: Point) -> bool:
