@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import coupled_reference
 import cvxpy as cp
@@ -134,3 +135,12 @@ def test_with_no_time_the_choice_is_still_a_sensible_one():
 
 def test_a_table_of_silence_alone():
     assert vb.max_rate(vb.Link(2, 2, 20), 0.1).restrict_rates([0]).solve().objective == 0
+
+
+def test_free_power_on_bler_curves_finds_that_one_stream_is_better_than_two():
+    link = vb.Link(2, 3, 16.8, gains_db=[3.6, 2], receiver="mmse", pilots=8, unit="bit")
+    curves = Path(__file__).parents[3] / "problems" / "data" / "bler.csv"
+    free = vb.apra(link, 2.359).restrict_rates("nr1", bler=curves).solve(time_limit=None)
+    alone = vb.Problem(link, power=[2, 0]).restrict_rates("nr1", bler=curves)
+    alone.minimize(alone.outage).subject_to(total=alone.rate[0] >= 2.359)
+    assert free.outage == pytest.approx(alone.solve().outage, rel=1e-6)

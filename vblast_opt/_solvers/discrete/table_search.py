@@ -1,5 +1,6 @@
 """The optimum on a rate table: a chooser picks the levels, and the problem that remains is solved for each pick."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..._errors import SolverError, UnboundedError
 from ..._validation import Floats
+from ..local.tolerances import NOISE
 from ..program.cones import Indices
 from ..program.scaling import ScaledProgram
 from ..proof.certify import AIM, certificate
@@ -59,6 +61,8 @@ def optimize_on_table(task: Task, levels: Floats, effort: Effort) -> Optimum:
         if bound < np.inf:
             raise SolverError(f"{task.solver} could not solve the problem at any choice of rates")
         raise Infeasible(proven=search.is_exact)
+    while not (search.is_exact or can_search_boxes(task)) and search.hand_over():
+        search.pick_levels(gap, _OPTIMISMS[1])
     reason, is_late = Unproven.WEAK_BOUND, time.monotonic() > effort.deadline
     if not search.is_exact:
         bound, reason = -np.inf, Unproven.NOT_ASKED if can_search_boxes(task) else Unproven.COUPLED_TABLE
@@ -152,6 +156,23 @@ class _TableSearch:
             else:
                 vain_rounds += 1
         return min(settled, remaining)
+
+    def hand_over(self) -> bool:
+        """Silence each stream in turn, and give its rate to another. True as soon as that gains.
+
+        The chooser cannot foresee this gain, since its estimates keep the silenced stream's power and interference.
+        """
+        assert self.optimum is not None
+        nats = self.task.rate.read(self.best.x)
+        for giver, taker in itertools.permutations(range(len(nats)), 2):
+            if time.monotonic() > self.deadline or self.best.value == -np.inf:
+                break
+            wanted = nats.copy()
+            wanted[[giver, taker]] = 0.0, min(nats[giver] + nats[taker], self._levels[-1])
+            indices = np.searchsorted(self._levels, wanted * (1 - NOISE))
+            if indices.tobytes() not in self._seen and self._solve(indices):
+                return True
+        return False
 
     def _region(self, optimism: float) -> Region:
         is_bounded = self.optimum is not None and self.best.value > -np.inf
