@@ -243,3 +243,8 @@ def test_sixteen_streams_with_gains_are_proven():
     solution = vb.apra(link, 25).solve(time_limit=None)
     assert solution.status == "optimal"
     assert solution.outage < vb.ara(link, 25).solve().outage
+
+
+def test_without_the_proof_a_pattern_that_no_flip_leads_to_is_still_found():
+    problem = vb.apra(vb.Link(6, 6, 11, gains_db=[1, -13, -3, 0, -11, -14]), 2.81)
+    assert problem.solve(gap=None).outage == pytest.approx(vb.apra(problem.link, 2.81).solve().outage, rel=1e-8)
