@@ -11,10 +11,7 @@ from ..._validation import Floats
 from ..local.tolerances import NOISE
 from ..task import Point, Task
 from .pricing import lagrangian
-from .ranges import contending_ranges, cut, log_allowances
 from .rate_curves import RateCurves
-
-_TIGHT = 1e-9  # a convex bound further than this from its optimum has been spoilt
 
 
 class Bound(NamedTuple):
@@ -52,11 +49,4 @@ def lagrangian_bound(task: Task, point: Point, box: Box, curves: RateCurves | No
 
 def convex_bound(task: Task, point: Point) -> float:
     """The bound that a convex task's own optimum gives."""
-    bound = lagrangian_bound(task, point, task.box).value
-    spoilt = point.value - bound > _TIGHT * (1.0 if task.is_logarithmic else abs(point.value))
-    if spoilt and isinstance(task.model, SeparableModel):
-        # Rounding in a price has been multiplied by an interval that is far too wide.
-        low, high = contending_ranges(task, point)
-        box = cut(task.box_within(low, high), task.model.log_gain_at(log_allowances(task, point.value, high)))
-        bound = bound if box is None else max(bound, lagrangian_bound(task, point, box).value)
-    return min(bound, point.value)
+    return min(lagrangian_bound(task, point, task.box).value, point.value)
