@@ -22,12 +22,21 @@ def increasing_root(
     `function` gives values and slopes. Newton's method stops one step after a value within `tolerance`, and bisects
     when a step leaves the bracket or fails to halve the one before.
     """
-    point = np.clip(start, low, high)
-    below, above = low + np.zeros_like(point), high + np.zeros_like(point)
-    last_step, reach, done = np.full_like(point, np.inf), _FIRST_REACH, np.zeros(point.shape, bool)
+    point, longest = np.minimum(np.maximum(start, low), high), _FIRST_REACH
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for _ in range(_MOST_STEPS):
+        value, slope = function(point)
+        # The bracket costs as much as a small function, and is not needed while the steps shrink fast.
+        while 0 < (length := np.abs(step := -value / slope).max(initial=0.0)) <= longest:
+            moved = np.minimum(np.maximum(point + step, low), high)
+            if np.abs(value).max() < tolerance:
+                return moved
+            point, longest = moved, length / 2
             value, slope = function(point)
+        below, above = low + np.zeros_like(point), high + np.zeros_like(point)
+        last_step, reach, done = np.full_like(point, np.inf), _FIRST_REACH, np.zeros(point.shape, bool)
+        for count in range(_MOST_STEPS):
+            if count:
+                value, slope = function(point)
             step, close = -value / slope, np.abs(value) < tolerance
             if (close | done).all():
                 return np.clip(np.where(done | ~np.isfinite(step), point, point + step), low, high)

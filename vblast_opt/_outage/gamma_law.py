@@ -115,6 +115,8 @@ class _WholeShapes:
 
     def __init__(self, shape: Floats) -> None:
         order = np.argsort(shape, kind="stable")
+        self._order: NDArray[np.intp] | slice
+        self._back: NDArray[np.intp] | slice
         self._order, self._back = (order, order.argsort()) if (np.diff(shape) < 0).any() else (slice(None),) * 2
         shape, degree = shape[order], int(shape.max()) - 1
         self._shapes, self._log_gamma = shape[:, None], special.gammaln(shape[:, None])
