@@ -21,6 +21,7 @@ from .task import FEASIBLE, MAX_POWER, OPTIMAL_GAP, Infeasible, Point, Task
 
 # The search for a feasible start ends when it has this much room under the outage bounds, in logarithms.
 _ROOM = -1e-3
+_MOST_EXCESS = 50.0  # in logarithms: a start further off than this is no better, and may overflow
 
 
 class Effort(NamedTuple):
@@ -64,12 +65,33 @@ def feasible_point(task: Task, effort: Effort, enough: float = _ROOM) -> Point:
         return task.with_loosest_sums(point)
     # Bounds that are met, however narrowly, need no proof that they can be.
     gap = None if point.value <= CANCELLED and enough > -np.inf else effort.gap or OPTIMAL_GAP
-    closest, bound, _, unproven = _certified(optima, Effort(gap, effort.deadline), enough)
+    outcome = _by_shortfall(optima, effort) if point.value > CANCELLED else None
+    closest, bound, _, unproven = outcome or _certified(optima, Effort(gap, effort.deadline), enough)
     if closest.value <= CANCELLED:
         return task.with_loosest_sums(closest)
     if bound <= 0 and unproven is Unproven.TIME_LIMIT:
         raise SolverError("time ran out before an allocation that meets the outage bound was found: raise time_limit")
     raise Infeasible(closest, proven=bound > 0)
+
+
+def _by_shortfall(optima: LocalOptima, effort: Effort) -> Outcome | None:
+    """`_certified` for a least excess over variables, of which only the bound's sign counts. None if it cannot tell."""
+    task, closest = optima.task, optima.best
+    if not len(columns := np.unique(task.rows.by_variable[1])):
+        return None
+    start, shortfall = np.append(closest.x, 0.0), task.least_shortfall()
+    start[-1] = (closest.x[columns] * np.expm1(min(closest.value, _MOST_EXCESS))).max()
+    start[columns] += start[-1]
+    if (first := solve_locally(shortfall, start, _ROOM)) is None:
+        return None
+    searched = LocalOptima(shortfall, first, effort.deadline)
+    searched.search(_ROOM)
+    found = _certified(searched, Effort(effort.gap or OPTIMAL_GAP, effort.deadline), _ROOM)
+    if found.point.value <= CANCELLED:
+        x = found.point.x[:-1].copy()
+        x[columns] -= found.point.value
+        closest = _unpriced(task, x, min(task.value(x), 0.0))
+    return found._replace(point=closest)
 
 
 def _local_optima(task: Task, effort: Effort, warm: Point | None, enough: float) -> tuple[LocalOptima, Endless | None]:

@@ -187,8 +187,8 @@ class Task:
 
     @cached_property
     def _latest(self) -> dict[str, tuple[bytes, Any]]:
-        """The model's last answers. The steps and their checks ask about one point, and samples are dear."""
-        return {"values": (b"", None), "derivatives": (b"", None)}
+        """The last answers. The steps and their checks ask about one point, and samples are dear."""
+        return {"values": (b"", None), "derivatives": (b"", None), "violation": (b"", None)}
 
     def log_hazards(self, x: Floats) -> Floats:
         """ln H of the covered streams."""
@@ -219,16 +219,22 @@ class Task:
 
     def violation(self, x: Floats) -> float:
         """The worst relative miss of any constraint, on the true outage."""
-        excess = self.excess(x)[~self.rows.minimized].max(initial=0.0)
-        return max(self.program.violation(x, self.scale(x)), float(excess)) + 0.0
+        if self._latest["violation"][0] != (key := x.tobytes()):
+            excess = self.excess(x)[~self.rows.minimized].max(initial=0.0)
+            self._latest["violation"] = key, max(self.program.violation(x, self.scale(x)), float(excess)) + 0.0
+        return self._latest["violation"][1]
 
     def value(self, x: Floats) -> float:
         if self.minimizes_outage:
             return float(self.excess(x)[self.rows.minimized].max())
         return float(self.program.cost @ x + self.program.offset)
 
-    def scale(self, x: Floats) -> Floats:
-        """A positive size for every variable. A stream that is sending is measured against itself."""
+    def scale(self, x: Floats, anchored: bool = False) -> Floats:
+        """A positive size for every variable. A stream that is sending is measured against itself.
+
+        Some of cvxpy's variables can grow together and cancel, as in `dotsort`. Steps that followed them would lose
+        their rows in rounding, so if `anchored`, no variable outside the cones is taken as larger than its rows need.
+        """
         sending = self.covered & (self.rate.read(x) > 0)
         scale = np.full(len(x), np.nan)
         for quantity in (self.power, self.rate):
@@ -240,6 +246,8 @@ class Task:
         if other.any():
             inferred = inferred_scale(self.program, scale)
             scale = np.where(other & (x != 0), np.maximum(np.abs(x), LEAST_SCALE * inferred), inferred)
+            if anchored:
+                scale = np.where(self.program.in_cones, scale, np.minimum(scale, inferred))
         return scale
 
     def least_excess(self) -> "Task":
@@ -253,6 +261,16 @@ class Task:
                 columns[row] = column
         rows = OutageRows(self.rows.masks[bounds], log_bounds[bounds], bounds[bounds], columns[bounds])
         return replace(self, program=self.program.without_cost(), rows=rows, logarithmic=False)
+
+    def least_shortfall(self) -> "Task":
+        """Of a `least_excess` task: the least amount, as a last variable, that the variables above its sums lack.
+
+        It has the same sign as the least excess. That is a ratio of two unknowns, which multipliers cannot bound.
+        """
+        program, columns = self.program, np.unique(self.rows.by_variable[1])
+        matrix = np.column_stack([program.matrix, -program.matrix[:, columns].sum(axis=1)])
+        program = replace(program, cost=np.append(program.cost, 1.0), matrix=matrix)
+        return replace(self, program=program, rows=replace(self.rows, minimized=~self.rows.minimized))
 
     def with_loosest_sums(self, point: "Point") -> "Point":
         """A point of `least_excess` as one of this task."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import UnboundedError
 from ..._validation import Floats
+from ..program.cones import Flags
 from ..task import FEASIBLE, MAX_NATS, MAX_POWER, Point, Task, Unattained
 from .majorize import convex_step
 from .polish import polish
@@ -45,6 +46,8 @@ def solve_locally(
         touch = silenced(task, point.x, task.covered & (task.rate.read(point.x) <= 0))
         if (step.error < _NEAR and count >= next_polish) or stalls == _STALLS:
             polished = polish(task, replace(point, x=touch), deadline)
+            if polished is None and (negligible := _negligible(task, point, size)).any():
+                polished = polish(task, replace(point, x=silenced(task, touch, negligible)), deadline)
             # Newton's method may run to a worse KKT point, which the steps have passed.
             if polished is not None and (
                 polished.value <= point.value + DOUBT * size or task.violation(point.x) > RESOLVED
@@ -75,6 +78,15 @@ def refuse_unattained(task: Task, point: Point) -> None:
     endless = np.flatnonzero(weighted & (task.box.max_power >= MAX_POWER) & (price * point.x[columns] <= 0))
     if len(endless):
         raise endless_power(endless[0], point.value)
+
+
+def _negligible(task: Task, point: Point, size: float) -> Flags:
+    """The sending streams that are worth too little for a convex solver to place, or to price for Newton's method."""
+    nats = task.rate.read(point.x)
+    if not task.is_joint:
+        return np.zeros(len(nats), bool)
+    worth = task.rate.read(task.program.gross_prices(point.duals)) * nats
+    return task.covered & task.may_be_silent & (nats > 0) & (worth <= RESOLVED * size)
 
 
 def _best_reached(task: Task, reached: list[Point]) -> Point | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._validation import Floats
-from ..program.cones import Block, Flags
+from ..program.cones import Block, Flags, triangle_layout
 from ..program.scaling import ScaledProgram, cost_unit
 from ..task import FEASIBLE, Point, Task
 from .tolerances import RESOLVED
@@ -52,6 +52,18 @@ def face_at(task: Task, x: Floats) -> Face:
     edges = [block for block in whole.blocks if vanishing(block, zero).any()]
     on_edges = np.any([entries[block.rows].any(axis=0) for block in edges], axis=0)
     return Face(tuple(block for block in whole.blocks if block not in edges), zero & on_edges)
+
+
+def has_corner(task: Task, point: Point) -> bool:
+    """Whether a semidefinite cone is priced in two directions, as under `log_det`: its least eigenvalue is multiple."""
+    for block in task.program.cones.blocks:
+        if block.kind == "psd":
+            entries, weights = triangle_layout(len(duals := point.duals[block.rows]))
+            prices = np.linalg.eigvalsh(duals[entries] * weights)
+            size = task.program.magnitude(point.x)[block.rows].max()
+            if (prices * size > _FAINT * max(prices[-1] * size, cost_unit(task.program, point.x))).sum() > 1:
+                return True
+    return False
 
 
 def priced_on_face(task: Task, point: Point, face: Face, gradient: Floats, scale: Floats) -> Point | None:

@@ -46,7 +46,7 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
         touch = touch.copy()
         sums = np.clip(saturating_exp(log_sums[bounded]), RESOLVED * touch[columns], DIVERGED)
         touch[columns] = np.where(rows.minimized[bounded], touch[columns], sums)
-    scale = task.scale(touch)
+    scale = task.scale(touch, anchored=not confined)
     tangent = _tangent(task, touch, scale, np.flatnonzero(sending))
     task.rate.write(scale, task.rate.read(scale) * (sending | ~task.covered))
     log_variables = rows.log_variables(scale)

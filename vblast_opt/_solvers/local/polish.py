@@ -16,7 +16,7 @@ from ..program.cones import Flags, Indices
 from ..program.scaling import cost_unit
 from ..task import Point, Task
 from .elimination import Echelon, eliminate, newton_step
-from .faces import Face, face_at, priced_on_face, whole_face
+from .faces import Face, face_at, has_corner, priced_on_face, whole_face
 from .sending import entered, silenced, wanted_powers, wanted_rates
 from .smooth import Linearization, SmoothRows
 from .tolerances import CANCELLED, CONVERGED, NOISE, RESOLVED, ROUNDING, TIGHT
@@ -39,6 +39,8 @@ class Secants(NamedTuple):
 
 def polish(task: Task, start: Point, deadline: float = np.inf) -> Point | None:
     """The KKT point near `start`, or None if the method does not get there."""
+    if has_corner(task, start):
+        return None
     with np.errstate(all="ignore"):  # a step that goes wild shows as a value that is not finite, and is refused
         if point := _on_face(task, start, deadline):
             return point

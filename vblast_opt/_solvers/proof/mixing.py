@@ -98,7 +98,8 @@ class Mixer:
             bound, floor = max(bound, found.value), max(floor, found.linear)
             if bound >= cutoff:
                 return Relaxed(bound, offers)
-            relaxed = Relaxed(bound, _cheapest(offers, mixture, found), mixture, _split(task, offers, mixture))
+            split = _split(task, offers, mixture, np.where(box.min_nats > 0, np.inf, found.prices.rate))
+            relaxed = Relaxed(bound, _cheapest(offers, mixture, found), mixture, split)
             unsettled = mixture.value - floor
             if unsettled < max(top - mixture.value, _SOLVER_GAP * unit):
                 if not mixture.strained:
@@ -184,7 +185,7 @@ def _mix(task: Task, offers: Offers, scale: Floats, reference: float, penalty: f
     return Mixture(point, value, mixed, strain > RESOLVED, log_weights, log_hazards)
 
 
-def _split(task: Task, offers: Offers, mixture: Mixture) -> tuple[int, float] | None:
+def _split(task: Task, offers: Offers, mixture: Mixture, rate_prices: Floats) -> tuple[int, float] | None:
     used = mixture.weights > 0
     power, nats = task.allocation(mixture.point.x)
     low, high = np.where(used, offers.rates, np.inf).min(0), np.where(used, offers.rates, 0.0).max(0)
@@ -196,7 +197,10 @@ def _split(task: Task, offers: Offers, mixture: Mixture) -> tuple[int, float] | 
         np.exp(np.minimum(log_weights + part, 100.0))
         for part in (mixture.log_hazards, task.model.log_hazards(power, nats))
     )
-    stream = int(np.where(mixing, real - (mixture.weights * offered).sum(0), -np.inf).argmax())
+    hidden = real - (mixture.weights * offered).sum(0)
+    if mixture.point.outage_duals.any():  # a stream that may fall silent hides no more than its rate is worth
+        hidden = np.minimum(hidden, np.abs(rate_prices) * np.where(nats > 0, nats, 1.0))
+    stream = int(np.where(mixing, hidden, -np.inf).argmax())
     least, most = float(low[stream]), float(high[stream])
     return stream, float(np.clip(nats[stream], 0.9 * least + 0.1 * most, 0.1 * least + 0.9 * most))
 
