@@ -67,7 +67,7 @@ def width_row(name: str, link: vb.Link, power: object, rate: object, trials: int
         f"{trials:,}",
         predicted,
         f"{result.outage:.3e}",
-        f"−{-low:.2f} % to +{high:.2f} %",
+        f"−{-low:.2f} % to +{high:.2f} %" if high < 1000 else "not settled, as its note says",
         duration(seconds),
     ]
 
