@@ -8,7 +8,6 @@ import numpy as np
 from ..._outage.separable import Prices
 from ..._validation import Floats
 from ..local.tolerances import NOISE
-from ..program.implied_bounds import implied_bounds
 from ..task import Point, Task
 from .ranges import has_constant_bound, typical_sizes
 
@@ -54,7 +53,7 @@ def lagrangian(task: Task, point: Point, all_rates: bool = False) -> Lagrangian:
     rate = -gradient[task.rate.columns] * priced_rates if task.rate.free else zero
     prices = Prices(rows.log_weights(outage_duals, rows.levels(point.value)), power, rate)
     leftover = gradient * task.placed(np.ones(len(gradient)), 1.0 - task.covered, 1.0 - priced_rates)
-    terms = [program.offset, -duals @ program.limits, -outage_duals[has_constant_bound(rows)].sum()]
+    terms = [program.offset, -float(duals @ program.limits), -float(outage_duals[has_constant_bound(rows)].sum())]
     size = gross @ np.abs(point.x) + np.abs(duals) @ np.abs(program.limits) + sum(map(abs, terms))
     constant = float(sum(terms) + _least_leftover(task, point.x, leftover, gross) - NOISE * size)
     return Lagrangian(constant, prices, point.value if task.minimizes_outage else None)
@@ -72,6 +71,6 @@ def _least_leftover(task: Task, x: Floats, leftover: Floats, gross: Floats) -> f
     unanswered = np.abs(leftover) * sizes > _INACCURACY * max(float(gross @ sizes), task.minimizes_outage)
     unanswered |= (task.program.cost != 0) & (np.abs(leftover) > gross / 2)  # a cost that no row answers, however small
     if unanswered.any():
-        low, high = implied_bounds(task.program)
+        low, high = task.ranges
         least[unanswered] = leftover[unanswered] * np.where(leftover > 0, low, high)[unanswered]
     return float(least.sum())

@@ -28,7 +28,7 @@ def contending_ranges(task: Task, best: Point) -> tuple[Floats, Floats]:
     ceiling = np.inf
     if not task.minimizes_outage:
         ceiling = best.value + _CEILING_ROOM * (np.abs(program.cost) @ np.abs(best.x) + task.logarithmic)
-    low, high = implied_bounds(program, ceiling)
+    low, high = implied_bounds(program, ceiling) if ceiling < np.inf else map(np.copy, task.ranges)
     unlimited = task.power.columns[high[task.power.columns] >= MAX_POWER]
     if not len(unlimited) or len(program.cost) == len(task.power.columns) + len(task.rate.columns):
         return low, high
