@@ -169,7 +169,8 @@ def test_columns_are_chosen_for_the_table_and_the_csv(capsys):
 def test_uniform_beside_a_file_takes_its_link_and_total_but_not_its_constraints():
     result = swept("uniform capped.toml --set cap=0.8 --snr-db 10,20").sel(snr_db=20)
     np.testing.assert_allclose(result.power, [[1, 1], [0.8, 0.8]])
-    assert result.outage[0].item() == pytest.approx(1 - np.prod(special.gammaincc([2, 3], np.expm1(2) / 100)), rel=1e-10)
+    success = np.prod(special.gammaincc([2, 3], np.expm1(2) / 100))
+    assert result.outage[0].item() == pytest.approx(1 - success, rel=1e-10)
 
 
 def test_every_power_is_printed_in_dbm(capsys):
