@@ -123,6 +123,51 @@ def test_with_the_power_free_other_codes_get_the_best_choice_but_no_proof(name, 
     assert Unproven.COUPLED_TABLE.value in solution.notes
 
 
+def on_a_grid(problem, totals):
+    """Three streams' total power, total rate and outage, for every choice of levels at each split of those totals."""
+    shares = np.array([parts for parts in itertools.product(range(25), repeat=3) if sum(parts) == 24]) / 24
+    power = np.concatenate([total * shares for total in totals])
+    success = 1 - stream_outages(problem, power[:, None], LEVELS[:, None])
+    choices = np.array(list(itertools.product(range(len(LEVELS)), repeat=3)))
+    return power.sum(axis=1)[:, None], LEVELS[choices].sum(axis=1), 1 - success[:, choices, np.arange(3)].prod(axis=2)
+
+
+def drawn_link(seed):
+    rng = np.random.default_rng(seed)
+    keywords = {"gains_db": rng.uniform(-6, 4, 3), "cancel": bool(rng.random() < 0.6), "receiver": "mmse"}
+    return vb.Link(3, int(rng.integers(2, 5)), rng.uniform(10, 24), **keywords)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_the_power_free_no_split_on_a_grid_has_a_better_choice(seed):
+    def solved(problem):
+        return problem.restrict_rates(VALUES, bler=curves()).solve(time_limit=None).objective
+
+    link = drawn_link(seed)
+    _, rate, outage = on_a_grid(vb.ara(link, 1).restrict_rates(VALUES, bler=curves()), [3])
+    assert solved(vb.apra(link, 3.5)) <= outage[:, rate >= 3.5].min() * (1 + 1e-9)
+    assert solved(vb.max_rate(link, 0.05, joint=True)) >= (rate * (outage <= 0.05)).max() * (1 - 1e-9)
+    assert solved(vb.max_throughput(link, joint=True)) >= (rate * (1 - outage)).max() * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(7, 11))
+def test_where_power_has_a_price_no_split_on_a_grid_has_a_better_choice(seed):
+    problem = vb.max_throughput(drawn_link(seed), joint=True).restrict_rates(VALUES, bler=curves())
+    problem.maximize(cp.log(cp.sum(problem.rate)) + problem.log_success - 0.4 * cp.sum(problem.power))
+    power, rate, outage = on_a_grid(problem, [0.3, 0.5, 0.8, 1.2])
+    best = np.log((rate * (1 - outage) * np.exp(-0.4 * power)).max())
+    assert problem.solve(time_limit=None).objective >= best - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_no_time_free_power_is_still_no_worse_than_even_power(seed):
+    free, even = (
+        declare(drawn_link(seed), 4.5).restrict_rates(VALUES, bler=curves()).solve(time_limit=seconds)
+        for declare, seconds in ((vb.apra, 0), (vb.ara, None))
+    )
+    assert free.outage <= even.outage * (1 + 1e-9)
+
+
 def test_a_skipped_proof_says_so():
     solution = on_table(lambda link: vb.apra(link, 2.5), "mmse", tx=2).solve(gap=None)
     assert Unproven.NOT_ASKED.value in solution.notes

@@ -30,11 +30,12 @@ class Region:
     levels: LevelRanges
 
     @classmethod
-    def around(cls, table: LevelTable, best: Point | None) -> "Region":
+    def around(cls, table: LevelTable, best: Point | None, trust: bool = True) -> "Region":
+        """Unless the table's outages have `trust`, they rule out no level."""
         task = table.task
         low, high = implied_bounds(task.program) if best is None else contending_ranges(task, best)
         allowances = log_allowances(task, np.inf if best is None else best.value, high)
-        levels = table.ranges(task.box_within(low, high), allowances)
+        levels = table.ranges(task.box_within(low, high), np.where(trust, allowances, np.inf))
         levels.possible[(table.nats == 0) & must_send(task)] = False
         return cls(low, high, levels)
 
@@ -44,12 +45,11 @@ class Lesson(NamedTuple):
 
     task: Task
     point: Point
-    table: LevelTable
     is_limit: bool = False
 
 
 class Chooser(Protocol):
-    def learn(self, lesson: Lesson, region: Region) -> None: ...
+    def learn(self, lesson: Lesson, table: LevelTable, region: Region) -> None: ...
 
     def choose(self, region: Region, excluded: list[Indices], ceiling: float, seconds: float) -> Choice:
         """The choice with the least bound, if that is under the ceiling. With no time left, any feasible one."""

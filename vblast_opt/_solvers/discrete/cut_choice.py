@@ -4,20 +4,17 @@ At any multipliers the Lagrangian's least value is a sum over the streams of a n
 of each choice that is solved bound every other choice too, whatever cones and variables the problem has.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._validation import Floats
-from ..program.cones import Flags, Indices
-from ..program.implied_bounds import linear_consequences
-from ..proof.pricing import lagrangian
-from ..proof.ranges import has_constant_bound
-from ..proof.tolerances import SAME_SUM
+from ..program.cones import Indices
 from ..task import Task
 from .chooser import Choice, Lesson, Region
-from .enumeration import LARGEST_ENTRY, LOG_LARGEST, best_choices, hazard_table
+from .enumeration import LARGEST_ENTRY, LOG_LARGEST, best_choices
+from .level_sums import exclusions, hazard_sums, lesson_prices, linear_excesses, linear_sums, outage_excesses
+from .level_table import LevelTable
 
 _MOST_STATES = 33_000  # partial choices: four streams on any NR table never have more
 
@@ -34,12 +31,9 @@ class CutChoice:
         self._cuts: list[_Cut] = []
         self._limits: list[Floats] = []
 
-    def learn(self, lesson: Lesson, region: Region) -> None:
-        task, point, table, is_limit = lesson
-        # The enumeration keeps to the linear rows on the rates alone, so a price on them would only weaken the cut.
-        is_kept = np.count_nonzero(np.delete(task.program.matrix, task.rate.columns, axis=1), axis=1) == 0
-        is_kept[task.program.cones.linear :] = False
-        constant, prices, reference = lagrangian(task, replace(point, duals=point.duals * ~is_kept), all_rates=True)
+    def learn(self, lesson: Lesson, table: LevelTable, region: Region) -> None:
+        task, point, is_limit = lesson
+        constant, prices, reference = lesson_prices(lesson)
         if not table.is_exact and len(task.rows):
             # What a stream's power costs the others is part of its price.
             found, power = task.derivatives(point.x), task.power.read(point.x)
@@ -48,8 +42,6 @@ class CutChoice:
             )
             prices = prices._replace(power=prices.power + harm / np.where(power > 0, power, 1.0))
             constant -= harm.sum()
-        if is_limit and reference is not None:
-            constant -= np.exp(-reference)
         costs = table.costs(prices, region.levels) + constant / len(task.model)
         if not (costs > -LARGEST_ENTRY).all():
             return
@@ -63,17 +55,15 @@ class CutChoice:
         if task.minimizes_outage:
             unit = self._log_unit(region, ceiling)
             near = (cut for cut in self._cuts if abs(cut.reference - unit) < LOG_LARGEST / 2)
-            objectives = self._hazards(region, task.rows.minimized, unit)
+            objectives = hazard_sums(task, region, task.rows.minimized, unit)
             objectives += [(cut.table * np.exp(cut.reference - unit)).clip(None, LARGEST_ENTRY) for cut in near]
             ceiling = 1.0 if ceiling < np.inf else np.inf
         else:
             cost = np.append(task.program.cost, -task.program.offset)[None]
-            objectives = [*self._linear(region, cost, 0.0), *(cut.table for cut in self._cuts)]
+            objectives = [*linear_sums(task, self._nats, region, cost, 0.0), *(cut.table for cut in self._cuts)]
 
-        streams, linear = len(task.model), linear_consequences(task.program)
-        rows = self._linear(region, linear[np.count_nonzero(linear[:, :-1], axis=1) != 1], SAME_SUM) + self._limits
-        rows += [sums - (1 + SAME_SUM) / streams for sums in self._hazards(region, has_constant_bound(task.rows), 0.0)]
-        rows += [(np.arange(len(possible))[:, None] == indices) - (streams - 0.5) / streams for indices in excluded]
+        rows = linear_excesses(task, self._nats, region) + self._limits + outage_excesses(task, region)
+        rows += exclusions(excluded, len(possible))
         if not (is_bounded := bool(objectives)):
             objectives, ceiling = [0 * self._nats], np.inf
         tables = (np.reshape(part, (1, -1, *possible.shape)).swapaxes(2, 3) for part in (objectives, rows))
@@ -91,26 +81,3 @@ class CutChoice:
             return ceiling if ceiling < np.inf else self._cuts[-1].reference
         log_hazards = region.levels.log_hazards
         return float(log_hazards[region.levels.possible & (log_hazards > -np.inf)].min(initial=0.0) + LOG_LARGEST / 2)
-
-    def _hazards(self, region: Region, chosen: Flags, log_unit: float) -> list[Floats]:
-        """For each of those outage rows, its sum at the greatest powers over its bound."""
-        rows = zip(self._task.rows.masks[chosen], self._task.rows.log_bounds[chosen], strict=True)
-        return [hazard_table(region.levels.log_hazards, bound + log_unit) * mask for mask, bound in rows]
-
-    def _linear(self, region: Region, rows: Floats, tolerance: float) -> list[Floats]:
-        """For each row a·x − b that is bounded below in the region, its least value as a table."""
-        task, levels, streams = self._task, region.levels, len(self._task.model)
-        others = task.placed(np.ones(len(region.low), bool), np.zeros(streams), np.zeros(streams))
-        tables = []
-        for row in rows:
-            entries, used = row[:-1], others & (row[:-1] != 0)
-            terms = np.append(entries[used] * np.where(entries > 0, region.low, region.high)[used], -row[-1])
-            table = entries[task.rate.columns] * self._nats
-            with np.errstate(over="ignore", invalid="ignore"):
-                if task.power.free:
-                    prices = entries[task.power.columns]
-                    table = table + prices * np.where(prices > 0, levels.min_power, levels.max_power)
-                table = table - tolerance * np.abs(table) + (terms - tolerance * np.abs(terms)).sum() / streams
-            if (table > -LARGEST_ENTRY).all():
-                tables.append(table.clip(None, LARGEST_ENTRY))
-        return tables

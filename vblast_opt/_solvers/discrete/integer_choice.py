@@ -38,14 +38,14 @@ class IntegerChoice:
         for nats in table.nats if program.cones.blocks else ():
             self._touch(self._task.placed(near, self._task.power.read(near), nats))
 
-    def learn(self, lesson: Lesson, region: Region) -> None:
+    def learn(self, lesson: Lesson, table: LevelTable, region: Region) -> None:
         """Add the cuts that are tight at the point; and if its prices are news, those at prices nearby."""
         task, x, program = self._task, lesson.point.x, self._task.program
         self._touch(x)
         for block in program.cones.blocks:
             self._add_plane(block.rows, lesson.point.duals[block.rows])
         if len(lesson.task.rows) and not lesson.is_limit and lesson.point.value > -np.inf:
-            self._near, self._reference, self._table = x, lesson.point.value, lesson.table
+            self._near, self._reference, self._table = x, lesson.point.value, table
         power, nats = task.allocation(x)
         sending = task.covered & (nats > 0) & (power > 0)
         if not (len(lesson.task.rows) and task.power.free and sending.any()):

@@ -1,7 +1,6 @@
 """How each stream's hazard depends on its own power at each level of a rate table. Arrays are (levels, streams)."""
 
 from abc import ABC, abstractmethod
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +40,6 @@ class LevelTable(ABC):
 
     @abstractmethod
     def least_power(self, log_allowances: Floats) -> Floats: ...
-
-    def lowered(self, optimism: float) -> "LevelTable":
-        """The table with that much taken off each ln H that is only an estimate."""
-        return self
 
     def ranges(self, box: Box, log_allowances: Floats) -> LevelRanges:
         max_power = box.max_power + 0 * self.nats
@@ -94,13 +89,8 @@ class PowerLawTable(LevelTable):
             alone = self._tangents(power, self.nats * (power > 0))
             self._log_hazards, self._slopes = np.where(power > 0, alone, (self._log_hazards, self._slopes))
 
-    def lowered(self, optimism: float) -> LevelTable:
-        table = copy(self)
-        table._log_hazards = self._log_hazards - (0.0 if self.is_exact else optimism)
-        return table
-
     def _tangents(self, power: Floats, nats: Floats) -> tuple[Floats, Floats]:
-        found = self.task.model.derivatives(power + 0 * nats, nats)
+        found = self.task.model.rough().derivatives(power + 0 * nats, nats)
         return found.log_hazard, np.maximum(-np.diagonal(found.by_power, 0, -2, -1), _LEAST_SLOPE)
 
     def log_hazards(self, power: Floats) -> Floats:
