@@ -18,6 +18,7 @@ BUDGET = {"power_dbm": 20, "path_loss_db": 100, "bandwidth_hz": 1e7}
 
 @pytest.fixture(autouse=True)
 def _close_figures():
+    pyplot.close("all")  # the manual's examples may have run in this process
     yield
     pyplot.close("all")
 

@@ -65,8 +65,9 @@ def assemble(translation: Translation, optimum: Optimum) -> Result:
         _declaration=declaration,
     )
     limited = [stream for stream in tightest_bounds(translation.bounds) if stream is not None]
+    is_settled = outcome.point.polished and (table is not None or result.status != Status.FEASIBLE)
     vars(result)["notes"] = (  # they are written from the finished numbers
-        *multiplier_notes(result, outcome.point.polished or outcome.point.value == -np.inf, kkt),
+        *multiplier_notes(result, is_settled or outcome.point.value == -np.inf, kkt),
         *gap_notes,
         *proof_notes(translation, outcome, result),
         *outage_notes(result, exact, limited),

@@ -58,7 +58,7 @@ def multiplier_notes(result: Result, is_polished: bool, kkt: Residuals) -> Itera
     if not is_polished:
         yield Note(
             "The optimum lies where a constraint has no derivative, or Newton's method did not settle. The allocation "
-            "and the multipliers are as the convex solver left them, with a stationarity residual of "
+            "and the multipliers are not confirmed, with a stationarity residual of "
             f"{result.residuals['stationarity']:.0e}. Where constraints tie, the multipliers can exceed what "
             "loosening gains.",
             Topic.MULTIPLIERS,

@@ -8,7 +8,7 @@ import coupled_reference
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import vblast_opt as vb
 from vblast_opt._declaration.declaration import declaration_of
@@ -159,13 +159,26 @@ def test_where_power_has_a_price_no_split_on_a_grid_has_a_better_choice(seed):
     assert problem.solve(time_limit=None).objective >= best - 1e-9
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_with_no_time_free_power_is_still_no_worse_than_even_power(seed):
-    free, even = (
-        declare(drawn_link(seed), 4.5).restrict_rates(VALUES, bler=curves()).solve(time_limit=seconds)
-        for declare, seconds in ((vb.apra, 0), (vb.ara, None))
-    )
-    assert free.outage <= even.outage * (1 + 1e-9)
+WIDEBAND = {"profile_db": [0, -3, -6], "subcarriers": 4, "receiver": "mmse", "draws": 3000}
+
+
+@pytest.mark.filterwarnings("ignore::vblast_opt.VBlastWarning")
+def test_a_stream_on_its_curves_floor_keeps_the_power_that_it_needs():
+    problem = vb.apra(vb.Link.ofdm(4, 4, 15, **WIDEBAND), 7).restrict_rates(VALUES, bler=curves())
+    rates = LEVELS[2:]
+
+    def outage(log_power):
+        return 1 - (1 - stream_outages(problem, 4 * special.softmax(log_power), rates)).prod()
+
+    best = optimize.minimize(lambda point: np.log(outage(point)), np.zeros(4), method="Nelder-Mead")
+    solution = problem.subject_to(chosen=problem.rate == rates).solve(time_limit=None)
+    assert solution.outage == pytest.approx(np.exp(best.fun), rel=1e-3)
+
+
+def test_with_no_time_free_power_carries_as_much_as_even_power():
+    link, path = vb.Link(6, 12, 5, unit="bit"), Path(__file__).parents[3] / "problems" / "data" / "bler.csv"
+    free = vb.max_rate(link, 0.01, joint=True).restrict_rates("nr1", bler=path).solve(time_limit=0)
+    assert free.objective >= vb.max_rate(link, 0.01).restrict_rates("nr1", bler=path).solve().objective
 
 
 def test_a_skipped_proof_says_so():

@@ -40,7 +40,7 @@ class _Tangents(NamedTuple):
     """(levels, streams, streams), by each ln α."""
 
 
-class _Candidate(NamedTuple):
+class _Prospect(NamedTuple):
     excess: float
     """The greatest part by which it seems to miss the best value or an outage bound."""
     indices: Indices
@@ -118,7 +118,7 @@ class PowerScan:
         used = (power @ self._budgets.T).max(axis=-1, keepdims=True, initial=0.0)
         return np.clip(power / np.where(used > 0, used, 1.0), box.min_power, box.max_power)
 
-    def _best_split(self, tangents: _Tangents, solved: list[Indices]) -> _Candidate | None:
+    def _best_split(self, tangents: _Tangents, solved: list[Indices]) -> _Prospect | None:
         task, nats, power = self._task, self._table.nats, self._filled(tangents.power * self._steps)
         sending = tangents.power > 0
         steps = masked_log(power, sending) - masked_log(tangents.power, sending)
@@ -138,7 +138,7 @@ class PowerScan:
         possible = np.repeat(possible.T[None], _SPLITS, axis=0)
         found = best_choices(tables[0], tables[1], possible, np.full(_SPLITS, np.inf), _MOST_STATES)
         best = found.values.argmin()
-        return _Candidate(found.values[best], found.indices[best]) if found.values[best] < np.inf else None
+        return _Prospect(found.values[best], found.indices[best]) if found.values[best] < np.inf else None
 
     def _excesses(self, region: Region) -> tuple[list[Floats], list[Floats]]:
         """Tables whose sums are at most 0 at a better point: those that move with the outage, and the others."""

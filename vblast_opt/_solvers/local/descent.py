@@ -38,6 +38,9 @@ def solve_locally(
         reached.append(point)
         if enough == -np.inf:
             _refuse_divergence(task, reached)
+        if step.trusted < 1 and time.monotonic() < deadline:
+            touch = touch + step.trusted * (point.x - touch)
+            continue
         size = value_size(task, point)
         stalls = stalls + 1 if point.value > least - CONVERGED * size else 0
         least = min(least, point.value) if step.error < np.inf else np.inf

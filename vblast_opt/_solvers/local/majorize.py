@@ -1,7 +1,8 @@
 """One convex step: each stream's outage is replaced by a convex model that touches it, and cvxpy's solver solves that.
 
 ln H is taken as linear in the stream's rate, in the logarithm of its power, and in the powers that interfere with it.
-Where ln H is concave in the logarithms, as it is without interference, the model is an upper bound.
+Where ln H is concave in the logarithms, as it is without interference, the model is an upper bound. Elsewhere it can
+understate the outage, and the step says how far it may be followed.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ..task import MAX_NATS, Point, Task
 from .tolerances import DIVERGED, GROWTH_LIMIT, RESOLVED
 
 _MOST_ROOM = 1e3  # in ln H: a bound further off than this cannot bind, and would only spoil the solver's scaling
+_TRUSTED_RATIO = 2.0  # of the true outage to the modelled one
 
 
 class ConvexStep(NamedTuple):
@@ -23,6 +25,8 @@ class ConvexStep(NamedTuple):
     point: Point | None = None
     error: float = np.inf
     """How far the model was from the true outage at the answer, from 0 to 1; infinite if the step was cut short."""
+    trusted: float = 1.0
+    """The part of the way there on which the model does not understate the outage by much."""
 
 
 class _Tangent(NamedTuple):
@@ -79,14 +83,24 @@ def convex_step(task: Task, touch: Floats, confined: bool = False) -> ConvexStep
         x[columns] = np.maximum(x[columns], RESOLVED * scale[columns] * sending.any())
         outage_duals[bounded] *= x[columns] / scale[columns]
 
-    live, growth = tangent.live, new_power[sending] / power[sending]
-    modelled = tangent.constant + tangent.slopes @ answer.all_x[: len(x)] - tangent.elasticity * np.log(growth)
-    modelled, true = (
-        saturating_exp(log_weight[live] + part).sum() for part in (modelled, task.derivatives(x).log_hazard[live])
-    )
+    scaled_touch = touch / np.where(scale > 0, scale, 1.0)
+
+    def weighted_sums(part: float) -> tuple[float, float]:
+        """The modelled and the true outage, that part of the way to the answer."""
+        live, between = tangent.live, x if part == 1 else touch + part * (x - touch)
+        linear = (1 - part) * scaled_touch + part * answer.all_x[: len(x)]
+        growth = task.power.read(between)[sending] / power[sending]
+        modelled = tangent.constant + tangent.slopes @ linear - tangent.elasticity * np.log(growth)
+        true = task.derivatives(between).log_hazard[live]
+        return saturating_exp(log_weight[live] + modelled).sum(), saturating_exp(log_weight[live] + true).sum()
+
+    modelled, true = weighted_sums(part := 1.0)
     cut_short = (np.abs(answer.all_x[limited]) > GROWTH_LIMIT / 2).any()
     error = np.inf if cut_short else abs(modelled - true) / (max(modelled, true) or 1.0)
-    return ConvexStep("solved", Point(x, answer.duals * unit, outage_duals, task.value(x)), error)
+    point = Point(x, answer.duals * unit, outage_duals, task.value(x))
+    while true > _TRUSTED_RATIO * modelled and part > RESOLVED:
+        modelled, true = weighted_sums(part := part / 2)
+    return ConvexStep("solved", point, error, part)
 
 
 def _tangent(task: Task, x: Floats, scale: Floats, live: Indices) -> _Tangent:
