@@ -4,8 +4,9 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from ._errors import VBlastWarning
 from ._notes import Note
@@ -31,12 +32,17 @@ def warn_of_trouble(notes: Iterable[Note]) -> None:
             warn(note)
 
 
-@contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings() -> AbstractContextManager[list[str]]:
     """Gather this thread's messages to `warn` in a list, in place of showing them."""
-    held: list[str] = []
-    token = _HELD.set(held)
+    return gathered_in(_HELD)
+
+
+@contextmanager
+def gathered_in(variable: ContextVar[list[Any] | None]) -> Iterator[list[Any]]:
+    """Give the variable a fresh list, for this thread and this block alone."""
+    gathered: list[Any] = []
+    token = variable.set(gathered)
     try:
-        yield held
+        yield gathered
     finally:
-        _HELD.reset(token)
+        variable.reset(token)

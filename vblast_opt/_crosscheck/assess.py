@@ -234,7 +234,7 @@ def _assess_point(declaration: Declaration, power: Any, rate: Any, best: Solutio
 def _snr_to_spare(best: Solution, objective: float) -> float:
     """The problem is not declared again, so that a rate which follows `snr_db` stays as it is."""
     declaration = declaration_of(best)
-    sign = 1 if declaration.sense == "minimize" else -1
+    sign = declaration.sign
     size = max(abs(objective), abs(best.objective))
     if not math.isfinite(objective):
         return math.inf

@@ -16,11 +16,10 @@ from .._link.channels.fading_laws import DEFAULT_FIT_OUTAGE
 from .._link.curves import BlerCurves
 from .._link.link import Link, changed, checked_link
 from .._link.parts import parts_of
-from .._link.refitting import MOST_REFITS, follows_answer, next_link
+from .._link.refitting import MOST_REFITS, follows_answer
 from .._notes import Topic
 from .._outage.choice import MODELS, outage_model
-from .._outage.evaluation import evaluate
-from .._outage.logarithms import saturating_exp
+from .._outage.evaluation import evaluate, evaluate_refitted
 from .._results.result import Result
 from .._simulation.result import Simulation
 from .._simulation.run import quick_simulation
@@ -54,12 +53,7 @@ class Performance(NamedTuple):
 
     def refitted(self) -> "Performance":
         """With the model's outage, on a link whose fit or number of draws has followed it."""
-        link = self.link
-        for refits in range(MOST_REFITS + 1):
-            outages = evaluate(link, self.power, self.rate, self.model, self.curves)
-            if refits == MOST_REFITS or (better := next_link(link, saturating_exp(outages.log_streams))) is None:
-                break
-            link = better
+        link, outages = evaluate_refitted(self.link, self.power, self.rate, self.model, self.curves)
         return self._replace(link=link, log_outage=outages.log_system, simulation=None)
 
 

@@ -1,6 +1,5 @@
 """The standard problems as declarations, and what becomes of a declaration on another link."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from .. import _validation as validation
 from .._errors import InputError
 from .._link.link import Link
 from .._link.parts import parts_of
+from .._link.units import NEPERS_PER_DB
 from .._outage.choice import MODELS
 from .._solvers.conic.expressions import substituted
 from .._solvers.task import MAX_NATS
@@ -123,8 +123,12 @@ def _is_number(name: str, value: Any) -> bool:
 def _recipe_on(link: Link, recipe: Recipe) -> Recipe:
     if recipe.multiplexing_gain is None:
         return recipe
-    capacity = float(np.logaddexp(0, link.snr_db * math.log(10) / 10)) / parts_of(link).units.nats_per_rate
-    return replace(recipe, total_rate=recipe.multiplexing_gain * capacity)
+    return replace(recipe, total_rate=recipe.multiplexing_gain * float(rate_per_gain(link, link.snr_db)))
+
+
+def rate_per_gain(link: Link, snr_db: Any) -> Any:
+    """ln(1 + γ₀) in the link's unit: the total rate at a multiplexing gain of 1."""
+    return np.logaddexp(0, snr_db * NEPERS_PER_DB) / parts_of(link).units.nats_per_rate
 
 
 def _fixed_values(link: Link, recipe: Recipe) -> tuple[Any, Any]:

@@ -14,6 +14,7 @@ from scipy import fft, special
 
 from .._roots import increasing_root
 from .._validation import Floats
+from .logarithms import softplus
 
 _LARGEST_LOG = 300.0  # of x, so that its square is a float
 _ALIASED = 1e-15  # the mass that the transform may wrap around
@@ -57,7 +58,7 @@ def _block(log_means: Floats, rx: int, order: int) -> tuple[Floats, ...]:
     distance = np.where(rare[:, None], beyond, -beyond) - 0.5
     weights = np.exp(-np.abs(tilt)[:, None] * np.abs(distance)) * (distance >= 0)
     log_sum = np.log(np.einsum("ij,ij->i", fft.irfft(transform, length), weights))
-    log_untilt = tilted_x - np.exp(log_x) + (_softplus(log_w + tilt) - _softplus(log_w)).sum(axis=0)
+    log_untilt = tilted_x - np.exp(log_x) + (softplus(log_w + tilt) - softplus(log_w)).sum(axis=0)
     log_side = log_untilt - tilt * (rx - 1 + rare) + log_sum
     outage = np.exp(np.clip(log_side, -700.0, -0.1))
     hazard = np.where(rare, -np.log1p(-outage), -log_side)
@@ -97,10 +98,6 @@ def _tilt(log_x: Floats, log_w: Floats, rx: int) -> Floats:
     weaker = np.logaddexp.accumulate(np.vstack([log_x, ranked]))[::-1][:rx]
     start = (np.log(rx - 0.5 - np.arange(len(weaker)))[:, None] - weaker).max(axis=0)
     return increasing_root(excess, start, _CENTRED, start, np.log(rx) - log_x)
-
-
-def _softplus(values: Floats) -> Floats:
-    return np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values)))
 
 
 @lru_cache(maxsize=32)

@@ -32,6 +32,18 @@ def evaluate(link: Link, power: Floats, rate: Floats, model: str, curves: BlerCu
     return Outages(log_hazards, chosen.stream_scale.log_outage(log_hazards), float(log_system) + 0.0)
 
 
+def evaluate_refitted(
+    link: Link, power: Floats, rate: Floats, model: str, curves: BlerCurves | None = None
+) -> tuple[Link, Outages]:
+    """`evaluate` on a link whose fit or number of draws has followed these outages, with that link."""
+    outages = evaluate(link, power, rate, model, curves)
+    for _ in range(MOST_REFITS):
+        if (refitted := next_link(link, saturating_exp(outages.log_streams))) is None:
+            break
+        link, outages = refitted, evaluate(refitted, power, rate, model, curves)
+    return link, outages
+
+
 def log_outage(link: Link, power: ArrayLike, rate: ArrayLike, model: str = "exact") -> float:
     """The natural logarithm of `outage`, right even where that underflows.
 
@@ -54,11 +66,7 @@ def log_outage(link: Link, power: ArrayLike, rate: ArrayLike, model: str = "exac
     link = checked_link(link)
     model = validation.one_of("model", model, MODELS)
     powers, rates = validation.per_stream("power", power, link.tx), validation.per_stream("rate", rate, link.tx)
-    outages = evaluate(link, powers, rates, model)
-    for _ in range(MOST_REFITS):
-        if (refitted := next_link(link, saturating_exp(outages.log_streams))) is None:
-            break
-        link, outages = refitted, evaluate(refitted, powers, rates, model)
+    link, outages = evaluate_refitted(link, powers, rates, model)
     if outages.log_system > 0:
         reason = "the approximate model holds only at low outage" if model == "approx" else "it is only an upper bound"
         warn(f"this outage exceeds 1: {reason}")

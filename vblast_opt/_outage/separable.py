@@ -34,7 +34,10 @@ class Prices(NamedTuple):
     """q."""
 
     def cost(self, model: OutageModel, power: Floats, nats: Floats) -> Floats:
-        log_hazards = np.where(self.log_weight > -np.inf, model.log_hazards(power, nats), 0.0)
+        return self.cost_with(model.log_hazards(power, nats), power, nats)
+
+    def cost_with(self, log_hazards: Floats, power: Floats, nats: Floats) -> Floats:
+        log_hazards = np.where(self.log_weight > -np.inf, log_hazards, 0.0)
         with np.errstate(over="ignore", invalid="ignore"):
             total = np.exp(self.log_weight + log_hazards) + self.power * power - self.rate * nats
         return np.where(np.isnan(total), -np.inf, total)

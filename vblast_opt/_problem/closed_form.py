@@ -25,7 +25,7 @@ from .._text import in_words, probability_text
 from .._theory import allocations
 from .._theory.allocations import PaperAllocation, Setting
 from .._validation import Floats, read_only
-from .._warnings import warn
+from .._warnings import warn_of_trouble
 
 _SOURCES = {
     "apa": "Theorem 1 (equation 9)",
@@ -80,7 +80,7 @@ class ClosedForm:
     """Whether the rates and the SNR lie where the theorem claims to hold."""
     broken: tuple[str, ...]
     """The constraints added to the standard problem that this allocation breaks."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """What a reader should know before quoting the numbers."""
 
     @property
@@ -117,9 +117,7 @@ class ClosedForm:
 def closed_form(declaration: Declaration, rule: int = 24) -> ClosedForm:
     """The closed form, with a warning if it is outside its regime, worse than uniform, or breaks a constraint."""
     result = quiet_closed_form(declaration, rule)
-    for note in result.notes:
-        if isinstance(note, Note) and note.is_trouble:
-            warn(note)
+    warn_of_trouble(result.notes)
     return result
 
 

@@ -1,7 +1,7 @@
 """Setting a predicted outage beside one counted on the channel itself, where it is fitted, sampled or a bound."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from .._link.refitting import Bounds
 from .._notes import Note, Topic
 from .._outage.logarithms import log_expm1
 from .._validation import Floats
-from .._warnings import warn_of_trouble
+from .._warnings import gathered_in, warn_of_trouble
 
 _DISAGREEMENT = 1.5  # how far outside the interval a prediction may lie, and a count above its bound, unwarned
 _CLEAR_EXCESS = 1.1  # of the interval's lower limit over a bound
@@ -56,18 +56,12 @@ class _Count(NamedTuple):
         return f"{self.outage:.3g} ({self.low:.3g} to {self.high:.3g})"
 
 
-@contextmanager
-def suspended() -> Iterator[list[float]]:
+def suspended() -> AbstractContextManager[list[float]]:
     """Skip the check, for the many solutions of a search or a sweep.
 
     Yields a list that gathers the outages of the streams with targets of their own, which then go unchecked.
     """
-    unchecked: list[float] = []
-    token = _UNCHECKED.set(unchecked)
-    try:
-        yield unchecked
-    finally:
-        _UNCHECKED.reset(token)
+    return gathered_in(_UNCHECKED)
 
 
 def earlier_link(link: Link) -> Link | None:

@@ -95,8 +95,7 @@ def _keywords_of(function: Callable[..., Any]) -> list[str] | None:
 
 
 def _of_problem(declaration: Declaration, link: Link) -> Subject:
-    if declaration.objective is None:
-        raise InputError("the problem has no objective: call minimize or maximize first")
+    declaration.require_objective()
     keys = {label: key for key, label in declaration.parameter_keys.items()}
     names = [keys.get(name, name) for name in distinct_names(declaration.parameters)]
     parameters = dict(zip(names, declaration.parameters, strict=True))

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._declaration.declaration import Declaration, declaration_of
-from .._declaration.recipes import standard_declaration
+from .._declaration.recipes import rate_per_gain, standard_declaration
 from .._link.link import SCALAR_FIELDS, Link, changed
-from .._link.parts import parts_of
 from .._link.units import NEPERS_PER_DB
 from .._outage.model import OutageModel, SweptModel
 from .._solvers.conic.batch_values import batch_value
@@ -44,7 +43,7 @@ class Template:
         parameters = {name: _parameter(plan.subject.labels.get(name, name), c) for name, c in columns.items()}
         declaration = declaration_of(plan.problem_at(point | parameters))
         if declaration.origin and declaration.origin.multiplexing_gain is not None:
-            capacity = np.logaddexp(0, snr_db * NEPERS_PER_DB) / parts_of(link).units.nats_per_rate
+            capacity = rate_per_gain(link, snr_db)
             columns["total_rate"] = capacity * (declaration.origin.multiplexing_gain if gains is None else gains)
             parameters["total_rate"] = _parameter("total_rate", columns["total_rate"])
             declaration = declaration_of(plan.problem_at(point | parameters | {"multiplexing_gain": None}))

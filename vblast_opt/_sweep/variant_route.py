@@ -14,7 +14,7 @@ from .._solvers.batched.variants.check import KktPoints, kkt_points
 from .._solvers.batched.variants.proof import global_bounds
 from .._solvers.batched.variants.tasks import TaskBatch, at_points
 from .._solvers.conic.batch_values import batch_value
-from .._solvers.conic.expressions import EQUALITY, dense, is_comparison, sides
+from .._solvers.conic.expressions import EQUALITY, dense, has_limit_on_left, is_comparison, sides
 from .._solvers.program.cones import Flags
 from .._solvers.task import FEASIBLE
 from .._validation import Floats
@@ -112,8 +112,7 @@ def _audit(
     for name, constraint in declaration.constraints.items():
         if is_comparison(constraint):
             left, right = (_in_shape(batch_value(side, given), constraint.shape) for side in sides(constraint))
-            is_constant = [side.is_constant() for side in sides(constraint)]
-            limits[name] = np.moveaxis(left if is_constant == [True, False] else right, 0, -1)
+            limits[name] = np.moveaxis(left if has_limit_on_left(constraint) else right, 0, -1)
             excess = np.abs(left - right) if type(constraint) is EQUALITY else left - right
             holds &= _is_small(excess, np.abs(right), sides(constraint), template, given)
     if translation.goal is None:

@@ -15,6 +15,7 @@ from ..._link.link import SCALAR_FIELDS
 from ..._outage.choice import MODELS
 from ..._reading import located
 from ..._sweep.subject import STANDARD_ARGUMENTS
+from ..flags import flag_name
 
 AXIS_FLAGS = (
     *dict.fromkeys(("snr_db", "gap_db", *(name for name in SCALAR_FIELDS if name not in ("unit", "cancel")))),
@@ -56,7 +57,7 @@ def split_axes(flags: dict[str, Any]) -> tuple[TypedAxes, dict[str, Any]]:
     axes, plain = TypedAxes({}, {}), dict(flags)
     for name in AXIS_FLAGS:
         if _is_axis(name, typed := flags.get(name) or ""):
-            with located("--" + name.replace("_", "-")):
+            with located(flag_name(name)):
                 axis, plain[name], _ = _in_units(name, typed)
                 axes.values[name] = axis = _whole(axis) if name in _WHOLE else axis
             if name in ("tx", "rx"):  # the fewest streams and the most antennas make a valid link if any pair does

@@ -52,10 +52,7 @@ class LevelTable(ABC):
     def costs(self, prices: Prices, ranges: LevelRanges) -> Floats:
         """The least of w·H + p·α − q·R over the range of the power."""
         power = np.clip(self.best_power(prices), ranges.min_power, ranges.max_power)
-        log_hazards = np.where(prices.log_weight > -np.inf, self.log_hazards(power), 0.0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            costs = np.exp(prices.log_weight + log_hazards) + prices.power * power - prices.rate * self.nats
-        return np.where(np.isnan(costs), -np.inf, costs)
+        return prices.cost_with(self.log_hazards(power), power, self.nats)
 
 
 class SeparableTable(LevelTable):
