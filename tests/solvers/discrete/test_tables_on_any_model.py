@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import coupled_reference
 import cvxpy as cp
@@ -175,8 +174,8 @@ def test_a_stream_on_its_curves_floor_keeps_the_power_that_it_needs():
     assert solution.outage == pytest.approx(np.exp(best.fun), rel=1e-3)
 
 
-def test_with_no_time_free_power_carries_as_much_as_even_power():
-    link, path = vb.Link(6, 12, 5, unit="bit"), Path(__file__).parents[3] / "problems" / "data" / "bler.csv"
+def test_with_no_time_free_power_carries_as_much_as_even_power(gallery):
+    link, path = vb.Link(6, 12, 5, unit="bit"), gallery / "data" / "bler.csv"
     free = vb.max_rate(link, 0.01, joint=True).restrict_rates("nr1", bler=path).solve(time_limit=0)
     assert free.objective >= vb.max_rate(link, 0.01).restrict_rates("nr1", bler=path).solve().objective
 
@@ -195,9 +194,9 @@ def test_a_table_of_silence_alone():
     assert vb.max_rate(vb.Link(2, 2, 20), 0.1).restrict_rates([0]).solve().objective == 0
 
 
-def test_free_power_on_bler_curves_finds_that_one_stream_is_better_than_two():
+def test_free_power_on_bler_curves_finds_that_one_stream_is_better_than_two(gallery):
     link = vb.Link(2, 3, 16.8, gains_db=[3.6, 2], receiver="mmse", pilots=8, unit="bit")
-    curves = Path(__file__).parents[3] / "problems" / "data" / "bler.csv"
+    curves = gallery / "data" / "bler.csv"
     free = vb.apra(link, 2.359).restrict_rates("nr1", bler=curves).solve(time_limit=None)
     alone = vb.Problem(link, power=[2, 0]).restrict_rates("nr1", bler=curves)
     alone.minimize(alone.outage).subject_to(total=alone.rate[0] >= 2.359)
